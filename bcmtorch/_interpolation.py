@@ -62,9 +62,7 @@ def overlap_average(values: Tensor, old_edges: Array, new_edges: Array, dim: int
     used = indices <= last[:, None]
     indices = np.minimum(indices, count - 1)
     edges = np.concatenate([[-np.inf], old_edges[1:-1], [np.inf]])
-    lengths = np.minimum(edges[indices + 1], new_edges[1:, None]) - np.maximum(
-        edges[indices], new_edges[:-1, None]
-    )
+    lengths = np.minimum(edges[indices + 1], new_edges[1:, None]) - np.maximum(edges[indices], new_edges[:-1, None])
     weights = lengths * used / (lengths * used).sum(1, keepdims=True)
     moved = torch.movedim(values, dim, -1)
     averaged = (moved[..., like(indices, values)] * like(weights, values)).sum(-1)

@@ -23,9 +23,7 @@ def as_float_tensor(values: TensorLike, name: str, error: type[BcmtorchError]) -
         try:
             array = np.asarray(values)
         except (ValueError, TypeError, RuntimeError) as cause:
-            raise error(
-                f"{name} is not a rectangular array of numbers. Pass an array or a tensor."
-            ) from cause
+            raise error(f"{name} is not a rectangular array of numbers. Pass an array or a tensor.") from cause
         if array.dtype.kind not in "fiub":
             raise error(f"{name} must hold real numbers, not {array.dtype}.")
         wide = array.dtype.kind == "f" and array.dtype.itemsize >= 8

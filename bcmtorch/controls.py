@@ -95,9 +95,7 @@ class Controls:
         """The same controls with a measured or filtered ψ, sampled every `dt` from t = 0."""
         wavelet = as_float_tensor(samples, "the wavelet", ControlsError)
         if wavelet.ndim != 1 or len(wavelet) < 2 or not wavelet.isfinite().all() or not wavelet.any():
-            raise ControlsError(
-                "the wavelet must be a 1-D array of two or more finite samples, not all zero."
-            )
+            raise ControlsError("the wavelet must be a 1-D array of two or more finite samples, not all zero.")
         return self._with(_wavelet=SampledWavelet(wavelet, positive_number(dt, "dt", ControlsError)))
 
     def select(self, shots: Sequence[int] | slice | Array) -> "Controls":
@@ -174,9 +172,7 @@ class Controls:
             if "wavelet" in arrays:
                 controls = controls.with_wavelet(arrays["wavelet"], arrays["wavelet_dt"])
         except KeyError as missing:
-            raise ControlsError(
-                f"the controls lack the array {missing}. Store all of `to_arrays()`."
-            ) from None
+            raise ControlsError(f"the controls lack the array {missing}. Store all of `to_arrays()`.") from None
         return controls.mix(arrays["mixture"]) if "mixture" in arrays else controls
 
     def _with(self, **changes: Any) -> "Controls":

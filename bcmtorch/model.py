@@ -53,14 +53,10 @@ class VelocityModel:
         """Another speed on the same grid."""
         model = VelocityModel(speed, self.spacing, self.x0)
         if model.shape != self.shape:
-            raise ModelError(
-                f"the new speed is {model.shape}, but the grid is {self.shape}. Pass that shape."
-            )
+            raise ModelError(f"the new speed is {model.shape}, but the grid is {self.shape}. Pass that shape.")
         return model
 
-    def to(
-        self, device: torch.device | str | None = None, dtype: torch.dtype | None = None
-    ) -> "VelocityModel":
+    def to(self, device: torch.device | str | None = None, dtype: torch.dtype | None = None) -> "VelocityModel":
         return self.with_speed(self.speed.to(device=device, dtype=dtype))
 
     def resample(
@@ -76,9 +72,7 @@ class VelocityModel:
             shape = (math.ceil(self.depth / spacing - 1e-6), math.ceil(self.width / spacing - 1e-6))
         if (spacing, tuple(shape), x0) == (self.spacing, self.shape, self.x0):
             return self
-        require_memory(
-            32 * shape[0] * shape[1], self.speed.device, f"a grid of {shape} cells", "Use a larger spacing."
-        )
+        require_memory(32 * shape[0] * shape[1], self.speed.device, f"a grid of {shape} cells", "Use a larger spacing.")
         scale = self.speed.detach().max()
         values = (scale / self.speed) ** 2
         for dim, offset in enumerate((0.0, x0 - self.x0)):
@@ -103,8 +97,7 @@ def cell_centres(model: VelocityModel) -> tuple[Array, Array]:
 def check_speed(speed: Tensor) -> None:
     if speed.ndim != 2 or speed.numel() == 0:
         raise ModelError(
-            f"the speed must be a 2-D array of shape (nz, nx), not {tuple(speed.shape)}. "
-            "Pass one vertical section."
+            f"the speed must be a 2-D array of shape (nz, nx), not {tuple(speed.shape)}. Pass one vertical section."
         )
     bad = ~(speed.detach().isfinite() & (speed.detach() > 0))
     if bad.any():
