@@ -1,0 +1,78 @@
+"""Scores of a model against a known truth. A model on another grid is first resampled to the truth's."""
+
+import numpy as np
+from skimage.metrics import structural_similarity
+from torch import Tensor
+
+from ._tensors import Array, positive_number, to_numpy
+from .errors import ModelError, SettingsError
+from .model import VelocityModel, cell_centres
+
+__all__ = ["mean_relative_error", "relative_error", "ssim"]
+
+
+def relative_error(
+    model: VelocityModel,
+    truth: VelocityModel,
+    *,
+    x: tuple[float, float] | None = None,
+    z: tuple[float, float] | None = None,
+) -> Tensor:
+    """The signed (c − c_true)/c_true in each of the truth's cells.
+
+    Args:
+        x, z: (low, high), to keep only the window of cells whose centres lie in these ranges.
+    """
+    speed = _on_grid_of(truth, model)
+    depths, positions = cell_centres(truth)
+    return ((speed - truth.speed) / truth.speed)[_within(depths, z, "z"), _within(positions, x, "x")]
+
+
+def mean_relative_error(
+    model: VelocityModel,
+    truth: VelocityModel,
+    *,
+    x: tuple[float, float] | None = None,
+    z: tuple[float, float] | None = None,
+) -> float:
+    """The mean of |c − c_true|/c_true, as a fraction, over the truth's cells or the window `x`, `z`."""
+    return float(np.abs(to_numpy(relative_error(model, truth, x=x, z=z))).mean(dtype=np.float64))
+
+
+def ssim(model: VelocityModel, truth: VelocityModel, *, data_range: float | None = None) -> float:
+    """scikit-image's structural similarity, with its default window of 7 × 7 cells.
+
+    Args:
+        data_range: by default the truth's range of speeds, or its speed if it is uniform.
+            The Marmousi benchmark states 4,000 m/s.
+    """
+    speed, true = (to_numpy(values).astype(np.float64) for values in (_on_grid_of(truth, model), truth.speed))
+    if min(truth.shape) < 7:
+        raise ModelError(f"SSIM needs at least 7 × 7 cells, but the truth is {truth.shape}. Use a finer grid.")
+    scale = (np.ptp(true) or true.max()) if data_range is None else positive_number(data_range, "data_range")
+    return float(structural_similarity(true / scale, speed / scale, data_range=1.0))
+
+
+def _on_grid_of(truth: VelocityModel, model: VelocityModel) -> Tensor:
+    for given in (model, truth):
+        if not isinstance(given, VelocityModel):
+            raise ModelError(
+                f"expected a VelocityModel, not {type(given).__name__}. Pass a result's `.model`, or wrap an array."
+            )
+    if model.x0 >= truth.x0 + truth.width or truth.x0 >= model.x0 + model.width:
+        raise ModelError(f"{model} and {truth} do not overlap. Give both the same origin and units.")
+    return model.resample(truth.spacing, shape=truth.shape, x0=truth.x0).speed.to(truth.speed.device)
+
+
+def _within(centres: Array, limits: tuple[float, float] | None, name: str) -> slice:
+    if limits is None:
+        return slice(None)
+    if np.shape(limits) != (2,):
+        raise SettingsError(f"the window's {name} must be (low, high), not {limits!r}.")
+    inside = np.flatnonzero((centres >= limits[0]) & (centres <= limits[1]))
+    if not len(inside):
+        raise SettingsError(
+            f"no cell has {name} in {tuple(limits)}: the centres run from {centres[0]:g} to {centres[-1]:g}. "
+            "Give (low, high) in the model's units."
+        )
+    return slice(inside[0], inside[-1] + 1)

@@ -1,0 +1,12 @@
+"""One function per picture. Each draws on `ax` if given one, and returns the Figure.
+
+The figures made here are unknown to pyplot: they need no display and no closing. Save one with `savefig`,
+or end a notebook cell with it. For a window, pass an Axes from `plt.subplots()`.
+Units are only labels: `length_unit="m"`, `speed_unit="m/s"`, `time_unit="s"`.
+"""
+
+from ._curves import history, profiles
+from ._gather import gather
+from ._sections import error_map, error_maps, field, model, models, trust
+
+__all__ = ["error_map", "error_maps", "field", "gather", "history", "model", "models", "profiles", "trust"]
