@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import errors
+from . import bcm, errors
+from .bcm import Reconstruction, reconstruct
 from .controls import Controls
 from .model import VelocityModel
 from .survey import Survey
@@ -13,7 +14,18 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-__all__ = ["Controls", "Survey", "VelocityModel", "datasets", "errors", "metrics", "plots"]
+__all__ = [
+    "Controls",
+    "Reconstruction",
+    "Survey",
+    "VelocityModel",
+    "bcm",
+    "datasets",
+    "errors",
+    "metrics",
+    "plots",
+    "reconstruct",
+]
 
 _LAZY_MODULES = ("datasets", "metrics", "plots")
 

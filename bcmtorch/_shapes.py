@@ -11,6 +11,7 @@ from ._interpolation import cell_widths, interpolate, interpolation_matrix
 from ._tensors import Array, like, to_numpy
 
 SMOOTHING = 1 / 32  # The paper's d, as a fraction of the tent's half base.
+CUT_OFF = 1 / 32  # The width over which the trigonometric basis fades, as a fraction of half the support.
 ONSET = 1 / 4  # The paper's δ, as a fraction of the delay; it makes ψ(0) about 1e-5.
 
 
@@ -22,6 +23,15 @@ def tent(z: Array) -> Array:
 
     value = SMOOTHING * (log_cosh(2 - z) + log_cosh(z) - 2 * log_cosh(1 - z)) / -np.expm1(-1 / SMOOTHING)
     return np.where(np.abs(z - 1) < 2, value, 0.0)
+
+
+def harmonics(count: int) -> tuple[Array, Array]:
+    """Positions g, on which the support is [−1, 1], and `count` trigonometric functions sampled there."""
+    reach = 1 + 12 * CUT_OFF
+    g = np.linspace(-reach, reach, 32 * max(count, 32) + 1)
+    index = np.arange(count)[:, None]
+    window = 1 / ((1 + np.exp((g - 1) / CUT_OFF)) * (1 + np.exp((-g - 1) / CUT_OFF)))
+    return g, window * np.cos(np.pi * (index / 2 + (index + 1) // 2 * (g - 1)))
 
 
 @dataclass(frozen=True, eq=False)

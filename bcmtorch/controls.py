@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._shapes import Mixture, Points, Profiles, SampledWavelet, Samples, Tents, TentWavelet, Wavelet
+from ._shapes import Mixture, Points, Profiles, SampledWavelet, Samples, Tents, TentWavelet, Wavelet, harmonics
 from ._tensors import (
     Array,
     TensorLike,
@@ -45,6 +45,19 @@ class Controls:
         half_base = float(ends[1] - ends[0]) / (n_space + 1)
         self._profiles: Profiles = Tents(ends[0] + half_base * np.arange(1, n_space + 1), half_base)
         self._wavelet: Wavelet = TentWavelet(self.delay)
+
+    @classmethod
+    def trigonometric(cls, support: tuple[float, float], n_space: int, n_time: int, probing_time: float) -> "Controls":
+        """The paper's other spatial basis: 1, a sine, a cosine and so on, cut off smoothly at the support's ends.
+
+        Notes:
+            With g from −1 to 1 across the support, and η(g) = 1/(1 + exp(32·(g − 1))),
+            φ_l = η(g)·η(−g)·cos[π·(l/2 + ⌊(l + 1)/2⌋·(g − 1))].
+        """
+        tents = cls(support, n_space, n_time, probing_time)
+        g, profiles = harmonics(tents.n_space)
+        x = np.mean(tents.support) + g * np.ptp(tents.support) / 2
+        return cls.from_profiles(x, profiles, n_time, probing_time, support=support)
 
     @classmethod
     def from_profiles(

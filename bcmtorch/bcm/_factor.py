@@ -1,0 +1,86 @@
+"""One regularised Cholesky factorisation, whose leading blocks serve every depth."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from scipy.optimize import brentq
+from torch import Tensor
+
+from .._tensors import finite_number, positive_number, to_numpy
+from ..errors import SettingsError, SurveyError
+
+FLOOR = 1e-6  # The paper's ε; below it the quadratures' own errors show.
+MARGIN = 3.0  # Over the most negative eigenvalue, which measures the error of the Gram matrix.
+
+
+@dataclass(frozen=True)
+class Residual:
+    """The paper's regularisation: the Tikhonov parameter that leaves ‖A·c − b‖ = tolerance·‖b‖.
+
+    b holds the products with the function 1. If the data's errors need a larger parameter, that is taken.
+    """
+
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        if positive_number(self.tolerance, "the residual's tolerance") >= 1:
+            raise SettingsError(f"the residual's tolerance is a fraction below 1, not {self.tolerance:g}.")
+
+
+Regularisation = float | Residual | None
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    lower: Tensor  # L·Lᵀ = A + shift·I
+    epsilon: Tensor  # shift/λ_max
+    eigenvalues: Tensor
+
+    def whiten(self, products: Tensor) -> Tensor:
+        """y = L⁻¹·b: products with the waves after they are orthonormalised from the surface down."""
+        return torch.linalg.solve_triangular(self.lower, products, upper=False)
+
+
+def check_regularisation(regularisation: Regularisation) -> None:
+    if regularisation is None or isinstance(regularisation, Residual):
+        return
+    if not 0 <= finite_number(regularisation, "regularisation") < 1:
+        raise SettingsError(
+            f"regularisation is a fraction of the largest eigenvalue, from 0 to below 1, not {regularisation}."
+        )
+
+
+def factorise(gram: Tensor, products: Tensor, regularisation: Regularisation) -> Factor:
+    eigenvalues = torch.linalg.eigvalsh(gram)
+    largest = eigenvalues[-1]
+    if largest <= 0:
+        raise SurveyError(
+            "the Gram matrix has no positive eigenvalue. Check the sign of the flux, and that it is not zero."
+        )
+    least = -eigenvalues[0] / largest
+    if regularisation is None:
+        epsilon = (MARGIN * least).clamp(min=FLOOR)
+    elif isinstance(regularisation, Residual):
+        epsilon = (1.5 * least).clamp(min=_by_residual(gram.detach(), products.detach(), regularisation.tolerance))
+    else:
+        epsilon = largest.new_tensor(float(regularisation))
+    lower, failed = torch.linalg.cholesky_ex(gram + torch.diag((epsilon * largest).expand(len(gram))))
+    if failed:
+        raise SettingsError(
+            f"regularisation={epsilon.item():.2g} is too small for these data, whose Gram matrix has "
+            f"λ_min/λ_max = {-least.item():.2g}. Pass {max(MARGIN * least.item(), FLOOR):.1g} or more, or None."
+        )
+    return Factor(lower, epsilon, eigenvalues.detach())
+
+
+def _by_residual(gram: Tensor, products: Tensor, tolerance: float) -> float:
+    values, vectors = torch.linalg.eigh(gram)
+    relative = to_numpy(values / values[-1]).clip(min=0)
+    shares = to_numpy(vectors.T @ (products[:, 0] / products[:, 0].norm())) ** 2
+
+    def excess(log_epsilon: float) -> float:
+        return float(shares @ (1 + relative / math.exp(log_epsilon)) ** -2) - tolerance**2
+
+    low, high = math.log(1e-13), 0.0
+    return math.exp(low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high))
