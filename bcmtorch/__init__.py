@@ -3,9 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import bcm, errors
+from . import bcm, errors, io
 from .bcm import Reconstruction, reconstruct
 from .controls import Controls
+from .io import read_model, read_survey, write_model, write_survey
 from .model import VelocityModel
 from .survey import Survey
 
@@ -22,9 +23,14 @@ __all__ = [
     "bcm",
     "datasets",
     "errors",
+    "io",
     "metrics",
     "plots",
+    "read_model",
+    "read_survey",
     "reconstruct",
+    "write_model",
+    "write_survey",
 ]
 
 _LAZY_MODULES = ("datasets", "metrics", "plots")

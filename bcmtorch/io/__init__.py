@@ -1,0 +1,8 @@
+"""Models, surveys and seismic traces in files."""
+
+from ._describe import describe
+from ._models import read_model, write_model
+from ._surveys import read_survey, write_survey
+from ._traces import Traces, read_traces
+
+__all__ = ["Traces", "describe", "read_model", "read_survey", "read_traces", "write_model", "write_survey"]

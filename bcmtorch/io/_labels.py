@@ -1,0 +1,62 @@
+"""Positions and row numbers in a table of text, which must not be read as speeds."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from .._tensors import Array
+from ..errors import FileError
+from ._files import log
+from ._numerals import Spelling
+from ._stored import Stored, even_step, place_on_axes
+
+
+def without_labels(path: Path, table: Array, heading: list[str], spelling: Spelling) -> Stored:
+    """`heading` is the last line of text above the table."""
+    if table.shape[1] == 3 and (points := _from_points(path, table, heading)):
+        return points
+    width = table.shape[1]
+    across = None
+    if len(heading) == width > 1 and None not in (numbers := [spelling.number(cell) for cell in heading[1:]]):
+        across = np.array(numbers, float)
+    elif len(table) > 2 and _counts_from_zero(table[0], table[1:]):
+        log.info("%s: skipped the first row, which numbers the columns", path.name)
+        table = table[1:]
+    corner = heading[0] if len(heading) == width else ""
+    named = bool(re.match(r"(?i)(z|depth|index|row)\b", corner))
+    if width < 2 or not (across is not None or named or _counts_from_zero(table[:, 0], table[:, 1:])):
+        return Stored(table)
+    down, stored = table[:, 0], Stored(table[:, 1:])
+    if len(down) > 1 and even_step(down) is None:
+        raise FileError(
+            f"the first column of {path} seems to hold positions, but they are not evenly spaced. "
+            "Resample the model to a regular grid, or remove the heading if they are speeds."
+        )
+    log.info("%s: skipped the first column, which labels the rows", path.name)
+    if across is not None and {even_step(down), even_step(across)}.isdisjoint({1.0, None}):
+        stored.layout = "xz" if re.match(r"(?i)x\b", corner) else "zx"
+        place_on_axes(path, stored, *((across, down) if stored.layout == "xz" else (down, across)))
+    return stored
+
+
+def _counts_from_zero(labels: Array, speeds: Array) -> bool:
+    """Even steps that would reach zero one step back, far below any of the speeds."""
+    step = even_step(labels) if len(labels) > 2 and speeds.size else None
+    return step is not None and 0 <= labels[0] <= step and labels[0] < 0.2 * np.median(speeds[0]) > 0
+
+
+def _from_points(path: Path, table: Array, heading: list[str]) -> Stored | None:
+    """Lines of two coordinates and a speed."""
+    (first, rows), (second, columns) = (np.unique(table[:, k], return_inverse=True) for k in (0, 1))
+    if min(len(first), len(second)) < 2 or len(first) * len(second) != len(table):
+        return None
+    if len(np.unique(rows * len(second) + columns)) != len(table):
+        return None
+    values = np.empty((len(first), len(second)))
+    values[rows, columns] = table[:, 2]
+    depth_first = len(heading) == 3 and re.match(r"(?i)z\b|depth", heading[0])
+    stored = Stored(values, layout="zx" if depth_first else "xz")
+    log.info("%s: read each line as %s and speed", path.name, "z, x" if depth_first else "x, z")
+    place_on_axes(path, stored, *((first, second) if depth_first else (second, first)))
+    return stored

@@ -1,0 +1,42 @@
+"""MATLAB's .mat. Version 7.3 is HDF5; SciPy reads the earlier ones."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.io
+
+from ..model import VelocityModel
+from . import _hdf5
+from ._named import Entry, model_arrays, read_entries
+from ._stored import Options, Stored, check_array
+
+NAME = "MATLAB"
+
+
+def read(path: Path, options: Options) -> Stored:
+    def load(name: str) -> Any:
+        return scipy.io.loadmat(file, variable_names=[name])[name]
+
+    if h5py.is_hdf5(path):
+        return _hdf5.read(path, options)
+    with path.open("rb") as file:
+        entries = {}
+        for name, shape, kind in scipy.io.whosmat(file):
+            if kind == "struct" and shape == (1, 1):
+                record = load(name)[0, 0]
+                for field in record.dtype.names or ():
+                    values = np.asarray(record[field])
+                    entries[f"{name}.{field}"] = Entry(values.shape, values.dtype, values.copy)
+            elif kind in ("char", "double", "single") or "int" in kind:
+                entries[name] = Entry(shape, np.dtype(str if kind == "char" else kind), partial(load, name))
+        stored = read_entries(path, entries, options)
+    check_array(path, stored.values.shape, stored.values.dtype)  # The listing does not tell complex from real.
+    return stored
+
+
+def write(path: Path, model: VelocityModel) -> None:
+    with path.open("wb") as file:
+        scipy.io.savemat(file, model_arrays(model))

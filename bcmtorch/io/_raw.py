@@ -1,0 +1,85 @@
+"""Raw binary: numbers and nothing else."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import segyio
+
+from .._tensors import Array, to_numpy
+from ..errors import FileError, SettingsError
+from ..model import VelocityModel
+from ._files import log
+from ._speeds import plausible
+from ._stored import MAX_CELLS, Options, Stored, check_array
+
+NAME = "raw binary"
+
+_TYPES = ("f4", "f8", "i4", "i8", "i2")  # The likeliest first.
+
+
+def read(path: Path, options: Options) -> Stored:
+    if path.stat().st_size > 8 * MAX_CELLS:
+        check_array(path, (path.stat().st_size // 8,))
+    data = _without_record_marks(path, np.memmap(path, np.uint8, "r"))
+    ibm = options.dtype == "ibm"
+    dtype = _stated_type(">u4" if ibm else options.dtype) if options.dtype else _evident_type(path, data)
+    count = len(data) / dtype.itemsize
+    if count % 1 or (options.shape and count != math.prod(options.shape)):
+        wanted = f"but `shape` {options.shape} has {math.prod(options.shape):,}" if options.shape else "not whole"
+        raise FileError(
+            f"{path} has {len(data):,} bytes, which is {count:,.10g} values of {dtype.name}, {wanted}. "
+            "Correct `shape` or `dtype`, or check that the file is complete."
+        )
+    check_array(path, (int(count),))
+    values = np.array(data.view(dtype))
+    return Stored(segyio.tools.native(values.view(np.float32), format=1) if ibm else values)
+
+
+def write(path: Path, model: VelocityModel) -> None:
+    to_numpy(model.speed).astype("<f4").tofile(path)
+
+
+def _without_record_marks(path: Path, data: Array) -> Array:
+    """Fortran's unformatted records begin and end with their length."""
+    for order in ("little", "big"):
+        length = int.from_bytes(data[:4].tobytes(), order)  # type: ignore[arg-type]
+        if length and len(data) % (length + 8) == 0:
+            records = data.reshape(-1, length + 8)
+            if (records[:, :4] == data[:4]).all() and (records[:, -4:] == data[:4]).all():
+                log.info("%s: skipped the marks of %d Fortran records", path.name, len(records))
+                return records[:, 4:-4].reshape(-1)
+    return data
+
+
+def _stated_type(name: str) -> np.dtype:
+    try:
+        dtype = np.dtype(name)
+    except (TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(object)
+    if dtype.kind not in "fiu":
+        raise SettingsError(f"`dtype` must be a type of real number such as float32, >f4, <i2 or ibm, not {name!r}.")
+    return dtype
+
+
+def _evident_type(path: Path, data: Array) -> np.dtype:
+    """Bytes read as the wrong type or in the wrong order are not speeds."""
+    scores: dict[str, float] = {}
+    readings: dict[str, Array] = {}
+    for code in (order + name for name in _TYPES for order in "<>"):
+        size = int(code[-1])
+        values = data[: len(data) // size * size].view(code)
+        readings[code] = values[:: len(values) // 10_000 | 1]
+        scores[code] = float(plausible(readings[code]).mean()) if len(values) else 0.0
+    best = max(scores, key=scores.__getitem__)
+    swapped = ("<" if best[0] == ">" else ">") + best[1:]
+    if scores[best] <= 0.5:
+        raise FileError(
+            f"{path} is in no known format, and as raw numbers of any usual type it does not hold speeds. "
+            "Set `format`, or for raw binary `dtype` (such as <f4)."
+        )
+    if scores[swapped] == scores[best] and not np.array_equal(readings[best], readings[swapped]):
+        raise FileError(f"{path} holds possible speeds in either byte order. Set `dtype` to {best} or {swapped}.")
+    order = "big" if best[0] == ">" else "little"
+    log.info("%s: read as %s-endian %s, in which the values are speeds", path.name, order, np.dtype(best).name)
+    return np.dtype(best)

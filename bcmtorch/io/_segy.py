@@ -1,0 +1,78 @@
+"""Models in SEG-Y: one trace for each column."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import segyio
+from segyio import BinField, TraceField
+
+from .._tensors import to_numpy
+from ..errors import FileError
+from ..model import VelocityModel, cell_centres
+from ._stored import Options, Stored, apply_stamp, check_array, even_step, stamp
+from ._traces import all_samples, header, open_traces, sample_interval, scaled
+
+NAME = "SEG-Y"
+
+MAX_SAMPLES = 32767
+
+
+def read(path: Path, options: Options) -> Stored:
+    with open_traces(path, "segy") as opened:
+        inlines, crosslines = (len(np.unique(header(opened, field))) for field in (189, 193))
+        # An oblique line also crosses many inlines and crosslines, but does not fill their rectangle.
+        if min(inlines, crosslines) > 1 and opened.tracecount > 1.5 * (inlines + crosslines) - 3:
+            check_array(path, (inlines, crosslines, len(opened.samples)))
+        stored = read_columns(path, opened, "segy")
+        with path.open("rb") as file:
+            apply_stamp(path, stored, file.read(3200).decode("cp037"))
+    return stored
+
+
+def read_columns(path: Path, opened: Any, kind: str) -> Stored:
+    """The traces as columns, and the grid if the headers leave no doubt: they have no unit for depth."""
+    check_array(path, (opened.tracecount, len(opened.samples)))
+    stored = Stored(all_samples(opened), layout="xz")
+    fields = [(TraceField.CDP_X, TraceField.CDP_Y)] if kind == "segy" else []
+    for pair in (*fields, (TraceField.SourceX, TraceField.SourceY), (TraceField.GroupX, TraceField.GroupY)):
+        x, y = (scaled(opened, field, TraceField.SourceGroupScalar) for field in pair)
+        if dx := even_step(np.hypot(x - x[0], y - y[0]), tolerance=0.2):
+            interval = sample_interval(opened, kind)
+            if np.isclose([interval, interval / 1000], dx, rtol=1e-3, atol=0).any():
+                stored.spacing = (dx, dx)
+            else:
+                stored.spacing_hint = (
+                    f"Its traces are {dx:g} apart, and its sample interval of {interval} "
+                    f"may mean dz = {interval / 1000:g}."
+                )
+            break
+    return stored
+
+
+def columns(model: VelocityModel) -> np.ndarray:
+    if model.shape[0] > MAX_SAMPLES:
+        raise FileError(f"a trace holds at most {MAX_SAMPLES} samples, not {model.shape[0]}. Write HDF5 instead.")
+    return np.ascontiguousarray(to_numpy(model.speed).T, dtype=np.float32)
+
+
+def write(path: Path, model: VelocityModel) -> None:
+    traces, x = columns(model), cell_centres(model)[1]
+    interval = round(1000 * model.spacing) if 1000 * model.spacing < 32767 else 0
+    divisor = next((scale for scale in (10000, 1000, 100, 10, 1) if np.abs(x).max() * scale < 2e9), 0)
+    spec = segyio.spec()
+    spec.format, spec.samples, spec.tracecount = 5, np.arange(model.shape[0]), len(traces)
+    with segyio.create(str(path), spec) as file:
+        lines = [*stamp(model), "Sound speed against depth. The sample interval is 1000 times the spacing."]
+        file.text[0] = segyio.tools.create_text_header(dict(enumerate(lines, 1)))
+        file.bin.update({BinField.Interval: interval, BinField.IntervalOriginal: interval, BinField.AuxTraces: 0})
+        for index, trace in enumerate(traces):
+            file.header[index] = {
+                TraceField.TRACE_SEQUENCE_LINE: index + 1,
+                TraceField.CDP: index + 1,
+                TraceField.CDP_X: round(x[index] * divisor),
+                TraceField.SourceGroupScalar: -divisor,
+                TraceField.TRACE_SAMPLE_COUNT: len(trace),
+                TraceField.TRACE_SAMPLE_INTERVAL: interval,
+            }
+            file.trace[index] = trace

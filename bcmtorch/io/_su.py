@@ -1,0 +1,35 @@
+"""Models in Seismic Unix's format: SEG-Y traces with no file header, and the grid in d1, d2 and f2."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..model import VelocityModel
+from ._segy import columns, read_columns
+from ._stored import Options, Stored
+from ._traces import open_traces
+
+NAME = "SU"
+
+_FIELDS = {"tracl": ("<i4", 0), "ns": ("<u2", 114), "d1": ("<f4", 180), "f1": ("<f4", 184), "d2": ("<f4", 188)}
+_FIELDS |= {"f2": ("<f4", 192)}
+
+
+def read(path: Path, options: Options) -> Stored:
+    with open_traces(path, "su") as opened:
+        stored = read_columns(path, opened, "su")
+        # segyio takes these bytes for integers; going through text undoes float32's rounding.
+        words = np.array([opened.header[0][_FIELDS[name][1] + 1] for name in ("d1", "d2", "f2")], np.int32)
+        dz, dx, first = (float(str(value)) for value in words.view(np.float32))
+    if 1e-12 < dz < 1e12 and 1e-3 < dx / dz < 1e3 and np.isfinite(first):
+        stored.spacing, stored.x0 = (dz, dx), first - dx / 2
+    return stored
+
+
+def write(path: Path, model: VelocityModel) -> None:
+    nz, nx = model.shape
+    traces = np.zeros(nx, np.dtype({**_FIELDS, "samples": (("<f4", (nz,)), 240)}))  # type: ignore[call-overload]
+    traces["samples"], traces["tracl"], traces["ns"] = columns(model), np.arange(1, nx + 1), nz
+    traces["d1"] = traces["d2"] = model.spacing
+    traces["f1"], traces["f2"] = model.spacing / 2, model.x0 + model.spacing / 2
+    traces.tofile(path)
