@@ -6,38 +6,46 @@ from typing import TYPE_CHECKING, Any
 from . import bcm, errors, io
 from .bcm import Reconstruction, reconstruct
 from .controls import Controls
+from .degrade import degrade
 from .io import read_model, read_survey, write_model, write_survey
 from .model import VelocityModel
 from .survey import Survey
 
 if TYPE_CHECKING:
-    from . import datasets, metrics, plots
+    from . import datasets, fwi, metrics, plots
+    from .fwi import Refinement, refine
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Controls",
     "Reconstruction",
+    "Refinement",
     "Survey",
     "VelocityModel",
     "bcm",
     "datasets",
+    "degrade",
     "errors",
+    "fwi",
     "io",
     "metrics",
     "plots",
     "read_model",
     "read_survey",
     "reconstruct",
+    "refine",
     "write_model",
     "write_survey",
 ]
 
-_LAZY_MODULES = ("datasets", "metrics", "plots")
+_LAZY_MODULES = ("datasets", "fwi", "metrics", "plots")
 
 
 def __getattr__(name: str) -> Any:
     """Import the heavier parts only when they are used."""
     if name in _LAZY_MODULES:
         return importlib.import_module(f".{name}", __name__)
+    if name in ("Refinement", "refine"):
+        return getattr(importlib.import_module(".fwi", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

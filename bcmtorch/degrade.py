@@ -1,7 +1,6 @@
 """Make simulated data as hard as recorded ones."""
 
 import numpy as np
-from scipy import signal
 
 from ._tensors import finite_number, like, to_numpy
 from .errors import SettingsError
@@ -33,6 +32,8 @@ def degrade(survey: Survey, *, noise: float = 0.0, low_cut: float = 0.0, seed: i
         return survey
     controls, flux = survey.controls, to_numpy(survey.flux).copy()
     if low_cut:
+        from scipy import signal  # Slow to import.
+
         high_pass = signal.butter(2, low_cut, "highpass", fs=1 / survey.dt, output="sos")
         for gather in flux:
             gather[:] = signal.sosfilt(high_pass, gather)

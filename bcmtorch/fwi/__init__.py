@@ -1,0 +1,31 @@
+"""Refinement by full-waveform inversion. Importing this imports Lightning."""
+
+from ._data import SurveyDataModule
+from ._gram import GramCholesky
+from ._misfits import L2, Correlation, Envelope, Huber, Wasserstein
+from ._module import RefinementModule
+from ._optimisers import LBFGS, Adam
+from ._refine import Refinement, refine
+from ._regularisers import Prior, Smoothness, TotalVariation
+from ._schedule import Band, estimate_cost, plan_schedule
+
+__all__ = [
+    "L2",
+    "LBFGS",
+    "Adam",
+    "Band",
+    "Correlation",
+    "Envelope",
+    "GramCholesky",
+    "Huber",
+    "Prior",
+    "Refinement",
+    "RefinementModule",
+    "Smoothness",
+    "SurveyDataModule",
+    "TotalVariation",
+    "Wasserstein",
+    "estimate_cost",
+    "plan_schedule",
+    "refine",
+]

@@ -1,0 +1,96 @@
+"""Refusals of bad options, and warnings of runs that go astray."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from .._tensors import TensorLike, as_float_tensor, positive_number
+from ..errors import SettingsError, warn
+from ..model import VelocityModel
+from ..survey import Survey
+
+
+def function(value: Any, name: str, example: str) -> Any:
+    if not callable(value) or isinstance(value, type):
+        raise SettingsError(f"{name} must be an object such as {example}, or a function, not {value!r}.")
+    return value
+
+
+def bounds(given: tuple[float, float] | None, start: VelocityModel) -> tuple[float, float]:
+    slowest, fastest = (value.item() for value in start.speed.aminmax())
+    if given is None:
+        return 0.7 * slowest, 1.4 * fastest
+    if np.shape(given) != (2,):
+        raise SettingsError(f"the bounds must be (lowest speed, highest speed), not {given!r}.")
+    low, high = (positive_number(value, "a bound on the speed") for value in given)
+    if low >= high or low > fastest or high < slowest:
+        raise SettingsError(
+            f"the bounds ({low:g}, {high:g}) must increase, and overlap the start's speeds, "
+            f"{slowest:g} to {fastest:g}. Check their order and units."
+        )
+    return low, high
+
+
+def mask(fixed: TensorLike | None, start: VelocityModel) -> Tensor:
+    if fixed is None:
+        return torch.zeros_like(start.speed, dtype=torch.bool)
+    values = as_float_tensor(fixed, "`fixed`", SettingsError)
+    if values.shape != start.shape or not ((values == 0) | (values == 1)).all():
+        raise SettingsError(f"`fixed` must be True or False for each of the start's {start.shape} cells.")
+    if values.all():
+        raise SettingsError("every cell is fixed, so there is nothing to refine. True means that a cell is kept.")
+    return values.bool().to(start.speed.device)
+
+
+def parameterisation(module: nn.Module, start: VelocityModel, limits: tuple[float, float]) -> nn.Module:
+    speed = module() if isinstance(module, nn.Module) and _needs_no_arguments(module.forward) else None
+    if not isinstance(speed, Tensor) or speed.shape != start.shape or not any(True for _ in module.parameters()):
+        raise SettingsError(
+            "the parameterisation must be an nn.Module with parameters that, called without arguments, "
+            f"returns the speed as a tensor of the start's shape {start.shape}."
+        )
+    if not ((speed >= limits[0]) & (speed <= limits[1])).any():
+        raise SettingsError(
+            f"the parameterisation's speeds all lie outside the bounds, {limits[0]:g} to {limits[1]:g}, "
+            "where no gradient reaches them. Make it begin near the start."
+        )
+    return module
+
+
+def all_busy(shots: int, processes: int) -> None:
+    if shots < processes:
+        warn(
+            f"{processes} processes share {shots} simulations per iteration, so {processes - shots} of them idle. "
+            f"Raise `shots` to {processes}, or use fewer processes."
+        )
+
+
+def same_scale(simulated: Survey, observed: Survey) -> None:
+    """No change of the speed can make up for a wrong sign, amplitude or wavelet."""
+    s, d = simulated.flux, observed.flux
+    ratio, correlation = (d.norm() / s.norm()).item(), ((s * d).sum() / (s.norm() * d.norm())).item()
+    if not (1 / 3 < ratio < 3 and correlation > 0):
+        warn(
+            f"the data are {ratio:.3g} times as strong as the start's, and correlate with them by {correlation:.2f}. "
+            "Check the units, sign and wavelet of the survey, or pass estimate_wavelet=True."
+        )
+
+
+def few_at_bounds(model: VelocityModel, limits: tuple[float, float]) -> None:
+    share = ((model.speed < 1.001 * limits[0]) | (model.speed > 0.999 * limits[1])).float().mean().item()
+    if share > 0.05:
+        warn(
+            f"{share:.0%} of the cells ended on the bounds, {limits[0]:.4g} and {limits[1]:.4g}, that were taken from "
+            "the start. Pass wider `bounds`, or a better start."
+        )
+
+
+def _needs_no_arguments(forward: Any) -> bool:
+    try:
+        inspect.signature(forward).bind()
+    except TypeError:
+        return False
+    return True

@@ -1,0 +1,51 @@
+"""A misfit between the data's reduced-order models, after Mamonov, Borcea and others (arXiv:2208.01209)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import torch
+from torch import Tensor
+
+from .._tensors import positive_number
+from ..bcm import gram_matrix
+from ..errors import SettingsError
+from ..survey import Survey
+
+
+@dataclass(frozen=True, kw_only=True)
+class GramCholesky:
+    """‖L_observed⁻¹·L_simulated − I‖² per control, for the Cholesky factors L of the two Gram matrices.
+
+    The factor's leading block belongs to the waves that reach no deeper than some travel time, so the misfit
+    can be opened from shallow to deep. It needs all shots in every iteration, and a record of 2T.
+
+    Args:
+        depth: the fraction of the probing time that is compared.
+        opening: in `refine`, grow to `depth` over the first half of each band.
+        regularisation: added to both matrices' diagonals, as a fraction of the largest observed eigenvalue.
+            It is raised if either is indefinite.
+    """
+
+    depth: float = 1.0
+    opening: bool = True
+    regularisation: float = 1e-4
+    shots: ClassVar[str] = "all"
+
+    def __post_init__(self) -> None:
+        positive_number(self.regularisation, "the regularisation")
+        if positive_number(self.depth, "the depth") > 1:
+            raise SettingsError(f"the depth is a fraction of the probing time, at most 1, not {self.depth:g}.")
+
+    def at(self, progress: float) -> "GramCholesky":
+        """The misfit to use when the fraction `progress` of a band is done."""
+        return replace(self, depth=self.depth * min(0.2 + 1.6 * progress, 1)) if self.opening else self
+
+    def __call__(self, simulated: Survey, observed: Survey) -> Tensor:
+        size = observed.controls.n_space * math.ceil(self.depth * observed.controls.n_time)
+        grams = torch.stack([gram_matrix(each)[:size, :size] for each in (simulated, observed)])
+        eigenvalues = torch.linalg.eigvalsh(grams.detach())
+        shift = max(self.regularisation * eigenvalues[1, -1].item(), -3 * eigenvalues.min().item())
+        identity = torch.eye(size, dtype=grams.dtype, device=grams.device)
+        factor, reference = torch.linalg.cholesky(grams + shift * identity)
+        return (torch.linalg.solve_triangular(reference, factor, upper=False) - identity).square().sum() / size

@@ -1,0 +1,185 @@
+"""The Lightning module: one training step is one iteration of the refinement."""
+
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor, nn
+
+from .._tensors import TensorLike
+from ..errors import FileError, ModelError
+from ..metrics import mean_relative_error
+from ..model import VelocityModel
+from . import _checks, _optimisers
+from ._acquisition import check_model
+from ._data import Batch
+from ._misfits import L2, Misfit
+from ._objective import Evaluation, evaluate, scalar
+from ._optimisers import Adam, Optimiser
+from ._parameterisation import LogSpeed
+from ._regularisers import Regulariser
+from ._tensorboard import log_iteration
+
+CHECKPOINT_VERSION = 1
+FINAL = 0.2
+WARM = 3
+logger = logging.getLogger("bcmtorch")
+
+
+class RefinementModule(LightningModule):
+    """Full-waveform inversion, for a `Trainer` of your own. Fit it to a `SurveyDataModule`.
+
+    The arguments are those of `refine`. Afterwards, read `.model` and `.history`.
+    """
+
+    start_speed: Tensor
+    fixed: Tensor
+
+    def __init__(
+        self,
+        start: VelocityModel,
+        *,
+        scheme: Any = "weno5",
+        backend: str = "auto",
+        misfit: Misfit | None = None,
+        regularisers: Regulariser | Sequence[Regulariser] = (),
+        optimiser: Optimiser | None = None,
+        bounds: tuple[float, float] | None = None,
+        fixed: TensorLike | None = None,
+        parameterisation: nn.Module | None = None,
+        estimate_wavelet: bool = False,
+        truth: VelocityModel | None = None,
+    ) -> None:
+        super().__init__()
+        check_model(start, "the start")
+        self.automatic_optimization = False
+        self.scheme, self.backend, self.estimate_wavelet, self.truth = scheme, backend, estimate_wavelet, truth
+        self.misfit = L2() if misfit is None else _checks.function(misfit, "the misfit", "fwi.L2()")
+        several = regularisers if isinstance(regularisers, list | tuple) else [regularisers]
+        self.regularisers = [_checks.function(each, "a regulariser", "fwi.TotalVariation()") for each in several]
+        self.optimiser = Adam() if optimiser is None else optimiser
+        self.bounds = _checks.bounds(bounds, start)
+        self._grid = start.spacing, start.x0
+        self.register_buffer("start_speed", start.speed.detach().clone())
+        self.register_buffer("fixed", _checks.mask(fixed, start))
+        if parameterisation is None:
+            parameterisation = LogSpeed(start.speed.clamp(*self.bounds))
+        self.parameterisation = _checks.parameterisation(parameterisation, start, self.bounds)
+        self.history: dict[str, list[float]] = {"band": [], "frequency": [], "misfit": []}
+        if truth is not None:
+            mean_relative_error(start, truth)  # Refuse a wrong truth now.
+        self._band_misfit = 1.0
+        self._response: Tensor | None = None
+        self._latest: tuple[Tensor, Evaluation] | None = None
+
+    @property
+    def iteration(self) -> int:
+        """The number of iterations done."""
+        return len(self.history["misfit"])
+
+    @property
+    def model(self) -> VelocityModel:
+        """The current model, on the start's grid."""
+        with torch.no_grad():
+            return self()
+
+    def forward(self) -> VelocityModel:
+        speed = self.parameterisation()
+        if speed.isnan().any():
+            raise ModelError(f"the speed became NaN in iteration {self.iteration + 1}. Use a smaller step.")
+        return VelocityModel(torch.where(self.fixed, self.start_speed, speed.clamp(*self.bounds)), *self._grid)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        parameters = [each for each in self.parameterisation.parameters() if each.requires_grad]
+        return _optimisers.build(self.optimiser, parameters)
+
+    def training_step(self, batch: Batch, batch_idx: int) -> None:
+        optimiser: Any = self.optimizers()
+        searching = isinstance(optimiser.optimizer, torch.optim.LBFGS)
+        if batch.position == 0:
+            self._begin_band(batch, optimiser.optimizer)
+        if not searching:
+            self._latest = None
+            remaining = FINAL + (1 - FINAL) * math.cos(0.5 * math.pi * batch.position / batch.band.iterations) ** 2
+            warm = min((batch.position + 1) / WARM, 1)
+            for group in optimiser.param_groups:
+                group["lr"] = group.setdefault("initial_lr", group["lr"]) * batch.band.step * remaining * warm
+        evaluations: list[Evaluation] = []
+
+        def closure() -> Tensor:
+            optimiser.zero_grad()
+            model = self()
+            evaluations.append(self._evaluate(model, batch))
+            if batch.position == 0 and len(evaluations) == 1:
+                self._band_misfit = abs(evaluations[0].misfit) or 1.0
+            return self._backward(model, evaluations[-1])
+
+        optimiser.step(closure=closure)
+        if isinstance(self.parameterisation, LogSpeed) and not searching:
+            self.parameterisation.project(*self.bounds)
+        self._record(batch, evaluations[0])
+        self.trainer.should_stop |= batch.last
+
+    def _begin_band(self, batch: Batch, optimiser: torch.optim.Optimizer) -> None:
+        optimiser.state.clear()
+        self._latest = None
+        if isinstance(self.parameterisation, LogSpeed):
+            self.parameterisation.project(*self.bounds)
+            self.parameterisation.restart(batch.band.smoothing / self._grid[0])
+        shots, processes = len(batch.observed.flux), self.trainer.world_size
+        if batch.band_index == 0 and self.trainer.is_global_zero:
+            _checks.all_busy(shots, processes)
+
+    def _evaluate(self, model: VelocityModel, batch: Batch) -> Evaluation:
+        # A line search starts where the last one ended.
+        if self._latest is None or hasattr(self.misfit, "at") or not torch.equal(self._latest[0], model.speed):
+            evaluation = evaluate(
+                model, batch, self.misfit, scheme=self.scheme, backend=self.backend,
+                estimate_wavelet=self.estimate_wavelet, shared=self.trainer.world_size > 1,
+            )  # fmt: skip
+            self._latest = model.speed.detach(), evaluation
+        return self._latest[1]
+
+    def _backward(self, model: VelocityModel, evaluation: Evaluation) -> Tensor:
+        """The misfit's gradient is already summed over the processes, so DDP's own reduction stays off."""
+        cells = model.speed.numel()  # Keeps each cell's gradient far above the tolerances of torch's optimisers.
+        penalties = [scalar(each(model), "a regulariser", "model.speed") for each in self.regularisers]
+        linearised = (model.speed * evaluation.gradient).sum() / self._band_misfit
+        (cells * sum(penalties, linearised)).backward()
+        value = evaluation.misfit / self._band_misfit + sum(each.item() for each in penalties)
+        return torch.tensor(cells * value, dtype=torch.float64, device="cpu")
+
+    def _record(self, batch: Batch, evaluation: Evaluation) -> None:
+        if self.iteration == 0 and self.trainer.is_global_zero and isinstance(self.misfit, L2):
+            _checks.same_scale(evaluation.simulated, batch.observed)
+        values = {"band": batch.band_index, "frequency": batch.band.frequency, "misfit": evaluation.misfit}
+        if self.truth is not None:
+            values["error"] = mean_relative_error(self.model, self.truth)
+        done = self.iteration
+        for name, value in values.items():
+            self.history.setdefault(name, [math.nan] * done).append(value)
+        self._response = evaluation.response
+        if self.trainer.is_global_zero:
+            log_iteration(self, batch, evaluation, values)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["bcmtorch"] = {
+            "version": CHECKPOINT_VERSION,
+            "history": self.history,
+            "band_misfit": self._band_misfit,
+            "response": self._response,
+        }
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        state = checkpoint.get("bcmtorch", {})
+        if state.get("version") != CHECKPOINT_VERSION:
+            raise FileError(
+                f"the checkpoint has the format version {state.get('version')}, but this bcmtorch reads version "
+                f"{CHECKPOINT_VERSION}. Resume with the release that wrote it, or start again."
+            )
+        self.history, self._band_misfit, self._response = state["history"], state["band_misfit"], state["response"]
+        if self.truth is None:
+            self.history.pop("error", None)

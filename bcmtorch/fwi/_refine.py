@@ -1,0 +1,173 @@
+"""The entry point of refinement."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from .._tensors import TensorLike, like, to_numpy
+from ..errors import FileError, SettingsError
+from ..model import VelocityModel
+from ..survey import Survey
+from . import _checks, _processes
+from ._acquisition import check_inputs
+from ._checkpoint import Checkpoint, digest
+from ._data import SurveyDataModule
+from ._misfits import Misfit
+from ._module import RefinementModule
+from ._optimisers import Optimiser
+from ._regularisers import Regulariser
+from ._schedule import Band, plan_schedule
+from ._spectrum import band_stride, sampled_wavelet
+from ._trainer import fit
+from ._wavelet import estimated_wavelet
+
+logger = logging.getLogger("bcmtorch")
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """The result of `refine`.
+
+    Attributes:
+        model: on the start's grid and device.
+        history: lists with one entry per iteration: "band" (its index), "frequency", "misfit" before the step,
+            and, if a truth was given, the mean relative "error" after it.
+        schedule: the bands that were run.
+        wavelet: if it was estimated, its samples at the survey's times; valid within the last band.
+    """
+
+    model: VelocityModel
+    history: dict[str, list[float]] = field(repr=False)
+    schedule: tuple[Band, ...] = field(repr=False)
+    wavelet: Tensor | None = field(default=None, repr=False)
+
+
+def refine(
+    start: VelocityModel,
+    survey: Survey,
+    *,
+    scheme: Any = "weno5",
+    backend: str = "auto",
+    effort: float = 1.0,
+    shots: int | None = None,
+    schedule: Sequence[Band] | None = None,
+    misfit: Misfit | None = None,
+    regularisers: Regulariser | Sequence[Regulariser] = (),
+    optimiser: Optimiser | None = None,
+    bounds: tuple[float, float] | None = None,
+    fixed: TensorLike | None = None,
+    parameterisation: nn.Module | None = None,
+    estimate_wavelet: bool = False,
+    seed: int = 0,
+    truth: VelocityModel | None = None,
+    log_dir: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    progress: bool = True,
+) -> Refinement:
+    """Improve `start` by full-waveform inversion of `survey`, from low frequencies to high, on the start's device.
+
+    In a launch by torchrun or srun, or where a default process group exists, the processes share the shots.
+    Each must make the same call, and each gets the result.
+
+    Args:
+        scheme, backend: as for `simulate`.
+        effort: scales the number of iterations. A small one also ends at a lower frequency.
+        shots: simulations per iteration. By default two supershots, or more single shots where those are needed.
+        schedule: bands of your own, in place of `effort` and `shots`. See `fwi.plan_schedule`.
+        misfit: by default `fwi.L2()`. Any function of (simulated, observed), two `Survey`s.
+        regularisers: one or several, such as `fwi.TotalVariation()`. Any function of a `VelocityModel`.
+        optimiser: by default `fwi.Adam()`. Any function from a list of parameters to a torch optimiser.
+        bounds: (lowest, highest) speed. By default 0.7 × the start's lowest to 1.4 × its highest.
+        fixed: (nz, nx), True for the cells that keep the start's speed.
+        parameterisation: a module whose call without arguments returns the (nz, nx) speed. It is trained in place.
+        estimate_wavelet: fit a causal filter on the survey's wavelet in every iteration.
+        seed: fixes the choice of shots.
+        truth: only to report the error.
+        log_dir: the folder for TensorBoard's log. Without it and `checkpoint`, nothing is written.
+        checkpoint: a file that keeps the state of the run, renewed every few iterations.
+        resume: continue from `checkpoint` if it exists. Without this, an existing one is refused.
+        progress: show a bar for each band.
+    """
+    check_inputs(start, survey)
+    if schedule is not None and (effort != 1 or shots is not None):
+        raise SettingsError("a schedule already fixes the effort and the shots. Pass them to `plan_schedule` instead.")
+    if resume and checkpoint is None:
+        raise SettingsError("there is nothing to resume from. Name the file in `checkpoint`.")
+    with torch.enable_grad():
+        module = RefinementModule(
+            start, scheme=scheme, backend=backend, misfit=misfit, regularisers=regularisers, optimiser=optimiser,
+            bounds=bounds, fixed=fixed, parameterisation=parameterisation, estimate_wavelet=estimate_wavelet,
+            truth=truth,
+        )  # fmt: skip
+    if schedule is None:
+        schedule = plan_schedule(
+            start, survey, scheme=scheme, effort=effort, shots=shots, misfit=misfit, optimiser=optimiser
+        )
+    data = SurveyDataModule(start, survey, schedule, seed=seed)
+    _processes.join_launch(start.speed.device)
+
+    callbacks = []
+    if checkpoint is not None:
+        callbacks.append(Checkpoint(Path(checkpoint), _inputs(start, module, data)))
+        if Path(checkpoint).exists():
+            if not resume:
+                raise FileError(f"the checkpoint {checkpoint} exists. Resume from it, remove it, or name another.")
+            callbacks[0].restore(module)
+            if _processes.rank() == 0:
+                logger.info(f"Resuming after iteration {module.iteration}")
+    _check_same_job(module, data)
+    if module.iteration < sum(band.iterations for band in data.schedule):
+        with torch.enable_grad():
+            fit(module, data, callbacks, None if log_dir is None else _writable(Path(log_dir)), progress)
+
+    if bounds is None and _processes.rank() == 0:
+        _checks.few_at_bounds(module.model, module.bounds)
+    wavelet = None
+    if module._response is not None:
+        stride = band_stride(survey, data.schedule[-1].frequency)
+        wavelet = like(estimated_wavelet(sampled_wavelet(survey), to_numpy(module._response), stride), start.speed)
+    return Refinement(module.model, module.history, data.schedule, wavelet)
+
+
+def _inputs(start: VelocityModel, module: RefinementModule, data: SurveyDataModule) -> dict[str, Any]:
+    survey = data.survey
+    options = ("scheme", "misfit", "regularisers", "optimiser", "bounds", "fixed", "parameterisation")
+    return {
+        "start": [start.speed, start.spacing, start.x0],
+        "survey": [survey.controls.to_arrays(), survey.flux, survey.receivers, survey.dt, survey.live],
+        "schedule (effort, shots)": data.schedule,
+        "seed": data.seed,
+        **{name: getattr(module, name) for name in (*options, "estimate_wavelet")},
+    }
+
+
+def _check_same_job(module: RefinementModule, data: SurveyDataModule) -> None:
+    """Processes with different jobs would wait for each other for ever, or sum unrelated gradients."""
+    if _processes.world_size() == 1:
+        return
+    speed, flux = module.start_speed, data.survey.flux
+    counts = [module.iteration, data.seed, speed.shape, flux.shape, [(b.iterations, b.shots) for b in data.schedule]]
+    marks = speed.new_tensor([*bytes.fromhex(digest(counts))[:8], speed.mean().item(), flux.abs().mean().item()])
+    if not torch.allclose(_processes.from_all_processes(marks), marks, rtol=1e-3, atol=0):
+        raise SettingsError(
+            "the processes of this launch differ in their start, survey, schedule, seed or checkpoint. "
+            "Give all the same, and keep the checkpoint where all can read it."
+        )
+
+
+def _writable(folder: Path) -> Path:
+    if _processes.rank() == 0:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as cause:
+            raise FileError(f"cannot log to {folder}: {cause.strerror}. Choose a writable folder.") from cause
+    return folder

@@ -1,0 +1,137 @@
+"""The bands of a refinement, derived from the survey and the start, and what they cost."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import solver
+from .._tensors import finite_number, positive_integer, positive_number, to_numpy
+from ..errors import ModelError, SettingsError
+from ..model import VelocityModel
+from ..survey import Survey
+from ._acquisition import check_inputs, over_model, select, shot_mode
+from ._optimisers import searches_lines
+from ._spectrum import Spectrum, band_survey
+
+FIRST_CYCLES = 2.0  # Periods of the first band in the probing time: few enough for BCM's model to match.
+RATIO = 1.5  # Between the frequencies of consecutive bands, at most.
+GRID = 1.0
+SMOOTHING = 0.08  # In shortest wavelengths.
+ITERATIONS = {"fd": 100, "weno": 50}
+DECLINE = {"fd": 0.3, "weno": 0.7}
+FEWEST_ITERATIONS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Band:
+    """One stage of a refinement. A schedule is a sequence of these.
+
+    Args:
+        frequency: the corner of the low-pass on the wavelet and the data.
+        spacing: of the grid on which the waves are simulated.
+        iterations: steps of the optimiser.
+        shots: supershots, or single shots, simulated in each iteration.
+        smoothing: the deviation of the Gaussian that smooths the model's updates, as a length.
+        step: a factor on the optimiser's step size.
+    """
+
+    frequency: float
+    spacing: float
+    iterations: int
+    shots: int = 2
+    smoothing: float = 0.0
+    step: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("frequency", "spacing", "step"):
+            object.__setattr__(self, name, positive_number(getattr(self, name), f"a band's {name}"))
+        for name in ("iterations", "shots"):
+            object.__setattr__(self, name, positive_integer(getattr(self, name), f"a band's {name}"))
+        object.__setattr__(self, "smoothing", finite_number(self.smoothing, "a band's smoothing"))
+        if self.smoothing < 0:
+            raise SettingsError(f"a band's smoothing is a length, so it cannot be {self.smoothing:g}. Use 0 or more.")
+
+
+def plan_schedule(
+    start: VelocityModel,
+    survey: Survey,
+    *,
+    scheme: Any = "weno5",
+    effort: float = 1.0,
+    shots: int | None = None,
+    finest_spacing: float | None = None,
+    misfit: Any = None,
+    optimiser: Any = None,
+) -> list[Band]:
+    """The bands that `refine` uses with the same arguments.
+
+    Args:
+        finest_spacing: no band gets a finer grid. By default the start's spacing.
+    """
+    check_inputs(start, survey)
+    effort = positive_number(effort, "the effort")
+    finest = start.spacing if finest_spacing is None else positive_number(finest_spacing, "finest_spacing")
+    survey = over_model(survey, start)
+    slow = float(np.percentile(to_numpy(start.speed), 2))
+    cells = GRID * solver.cells_per_wavelength(scheme)
+    lowest, highest = Spectrum.of(survey).usable()
+    if slow / (cells * finest) < max(lowest, 1 / survey.duration):
+        raise ModelError(
+            f"cells of {finest:g} carry frequencies up to {slow / (cells * finest):.3g}, but the survey's begin at "
+            f"{max(lowest, 1 / survey.duration):.3g}. Resample the start to finer cells, and check its units."
+        )
+    highest = min(highest, slow / (cells * finest))
+    lowest = min(max(FIRST_CYCLES / survey.controls.probing_time, 1.5 * lowest), highest)
+
+    family = "fd" if str(scheme).startswith("fd") else "weno"
+    first = effort * ITERATIONS[family]
+    highest = min(highest, lowest * max(first / FEWEST_ITERATIONS, 1) ** (1 / DECLINE[family]))
+    frequencies = np.geomspace(lowest, highest, 1 + math.ceil(math.log(highest / lowest, RATIO) - 0.1))
+    if len(frequencies) == 1:
+        frequencies[0] = highest
+
+    mode, total = shot_mode(survey, misfit), len(survey.flux)
+    searching = optimiser is not None and searches_lines(optimiser)
+    if shots is None:
+        shots = (2 if mode == "encoded" else max(4, total // 8)) * (4 if searching else 1)
+    shots = total if mode == "all" else min(positive_integer(shots, "shots"), total)
+    thrift = 0.25 if searching or mode == "all" else 1.0
+    return [
+        Band(
+            frequency=frequency,
+            spacing=_rounded(slow / (cells * frequency), finest),
+            iterations=math.ceil(thrift * first * (lowest / frequency) ** DECLINE[family] - 1e-3),
+            shots=shots,
+            smoothing=SMOOTHING * slow / frequency,
+        )
+        for frequency in frequencies
+    ]
+
+
+def estimate_cost(start: VelocityModel, survey: Survey, schedule: Sequence[Band], *, scheme: Any = "weno5") -> Any:
+    """The `cell_steps` of all forward runs, each followed by its adjoint, and the largest `bytes` of any."""
+    check_inputs(start, survey)
+    survey = over_model(survey, start)
+    spectrum, cell_steps, peak = Spectrum.of(survey), 0, 0
+    for band in checked_schedule(schedule):
+        shots = band_survey(select(survey, list(range(min(band.shots, len(survey.flux))))), spectrum, band.frequency)
+        cost = solver.estimate_cost(
+            start.resample(band.spacing), shots.controls, duration=shots.duration, receivers=shots.receivers,
+            dt=shots.dt, scheme=scheme,
+        )  # fmt: skip
+        cell_steps, peak = cell_steps + band.iterations * cost.cell_steps, max(peak, cost.bytes)
+    return type(cost)(cell_steps=cell_steps, bytes=peak)
+
+
+def checked_schedule(schedule: Sequence[Band]) -> tuple[Band, ...]:
+    if not isinstance(schedule, Sequence) or not schedule or not all(isinstance(band, Band) for band in schedule):
+        raise SettingsError("the schedule must be a list of one or more bcmtorch.fwi.Band. See `plan_schedule`.")
+    return tuple(schedule)
+
+
+def _rounded(spacing: float, finest: float) -> float:
+    """Whole quarters of the finest spacing, so that rounding errors in the start do not move the grids."""
+    return finest * max(math.floor(4 * spacing / finest + 0.25), 4) / 4

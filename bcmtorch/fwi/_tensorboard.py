@@ -1,0 +1,45 @@
+"""What a refinement tells its loggers."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from lightning.pytorch.loggers import TensorBoardLogger
+
+from ._data import Batch
+from ._objective import Evaluation
+
+if TYPE_CHECKING:
+    from ._module import RefinementModule
+
+
+def log_iteration(module: "RefinementModule", batch: Batch, evaluation: Evaluation, values: dict[str, float]) -> None:
+    """Numbers in every iteration; pictures in the first, and at the end of each band."""
+    for logger in module.loggers:
+        logger.log_metrics(values, step=module.iteration)
+        if isinstance(logger, TensorBoardLogger) and (
+            module.iteration == 1 or batch.position + 1 == batch.band.iterations
+        ):
+            for name, picture in _pictures(module, batch, evaluation).items():
+                logger.experiment.add_image(name, picture, module.iteration, dataformats="HWC")
+
+
+def _pictures(module: "RefinementModule", batch: Batch, evaluation: Evaluation) -> dict[str, np.ndarray]:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg  # Slow to import, and often not needed.
+
+    from .. import plots
+
+    model, observed = module.model, batch.observed
+    title = f"iteration {module.iteration}, frequencies up to {batch.band.frequency:.3g}"
+    figures = {
+        "model": plots.model(model, title=title),
+        "gradient": plots.field(evaluation.gradient * model.speed, model, title=title, label="∂ misfit / ∂ log c"),
+        "residual": plots.gather(observed.with_flux(evaluation.simulated.flux - observed.flux), 0, title=title),
+    }
+    if module.truth is not None:
+        figures["error map"] = plots.error_map(model, module.truth, title=title)
+    pictures = {}
+    for name, figure in figures.items():
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        pictures[name] = np.asarray(canvas.buffer_rgba())[..., :3]
+    return pictures
