@@ -12,7 +12,7 @@ from .model import VelocityModel
 from .survey import Survey
 
 if TYPE_CHECKING:
-    from . import datasets, fwi, metrics, plots
+    from . import datasets, fwi, geometry, metrics, plots
     from .fwi import Refinement, refine
 
 __version__ = "0.1.0"
@@ -28,6 +28,7 @@ __all__ = [
     "degrade",
     "errors",
     "fwi",
+    "geometry",
     "io",
     "metrics",
     "plots",
@@ -39,7 +40,7 @@ __all__ = [
     "write_survey",
 ]
 
-_LAZY_MODULES = ("datasets", "fwi", "metrics", "plots")
+_LAZY_MODULES = ("datasets", "geometry", "fwi", "metrics", "plots")
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ import pytest
 import torch
 from matplotlib.figure import Figure
 
-from bcmtorch import Controls, Survey, VelocityModel, datasets, plots
+from bcmtorch import Controls, Survey, VelocityModel, datasets, geometry, plots
 from bcmtorch.errors import BcmtorchError
 
 TRUTH = datasets.faulted_layers(shape=(12, 36))
@@ -24,6 +24,9 @@ PICTURES = {
     "trust": lambda **ax: plots.trust(torch.ones(TRUTH.shape), TRUTH, **ax),
     "field": lambda **ax: plots.field(np.zeros(TRUTH.shape), TRUTH, label=TITLE, **ax),
     "gather": lambda **ax: plots.gather(SURVEY, title=TITLE, **ax),
+    "rays": lambda **ax: plots.rays(geometry.trace_rays(TRUTH, [100, 200], [0, 0.01]), TRUTH, title=TITLE, **ax),
+    "rays alone": lambda **ax: plots.rays(geometry.trace_rays(TRUTH, [100], [0, 0.01]), **ax),
+    "screen": lambda **ax: plots.screen(FLUX[0], [0, 1, 2], [0, 1, 2, 4], title=TITLE, **ax),
     "history": lambda **ax: plots.history({TITLE: [3, 2, 0]}, stages=["a", TITLE, TITLE], **ax),
 }
 
@@ -73,6 +76,11 @@ def test_errors_are_signed_percentages():
 def test_a_gather_sorts_its_receivers_and_masks_dead_traces():
     drawn = plots.gather(SURVEY, 0).axes[0].images[0].get_array()
     assert drawn[0].tolist() == [3, None, 0, 9]
+
+
+def test_the_basis_shows_every_function():
+    space, time = plots.basis(Controls((0, 1), 3, 5, 1.0)).axes
+    assert (len(space.lines), len(time.lines)) == (3, 5)
 
 
 def test_a_history_breaks_between_stages():

@@ -7,6 +7,21 @@ Units are only labels: `length_unit="m"`, `speed_unit="m/s"`, `time_unit="s"`.
 
 from ._curves import history, profiles
 from ._gather import gather
+from ._method import basis, diagnostics, rays, screen
 from ._sections import error_map, error_maps, field, model, models, trust
 
-__all__ = ["error_map", "error_maps", "field", "gather", "history", "model", "models", "profiles", "trust"]
+__all__ = [
+    "basis",
+    "diagnostics",
+    "error_map",
+    "error_maps",
+    "field",
+    "gather",
+    "history",
+    "model",
+    "models",
+    "profiles",
+    "rays",
+    "screen",
+    "trust",
+]
