@@ -3,12 +3,13 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import bcm, errors, io
+from . import bcm, errors, io, solver
 from .bcm import Reconstruction, reconstruct
 from .controls import Controls
 from .degrade import degrade
 from .io import read_model, read_survey, write_model, write_survey
 from .model import VelocityModel
+from .solver import Weno, simulate
 from .survey import Survey
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ __all__ = [
     "Refinement",
     "Survey",
     "VelocityModel",
+    "Weno",
     "bcm",
     "datasets",
     "degrade",
@@ -36,6 +38,8 @@ __all__ = [
     "read_survey",
     "reconstruct",
     "refine",
+    "simulate",
+    "solver",
     "write_model",
     "write_survey",
 ]

@@ -1,0 +1,72 @@
+"""The grid that is really computed on: the model, continued as far as the survey needs, and an absorbing layer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from .._tensors import Array
+from ..model import VelocityModel
+from ._problem import ALIGNMENT
+from ._schemes import FiniteDifference, Scheme
+
+LAYER = 16
+
+
+@dataclass(frozen=True)
+class Extension:
+    """How many cells are added to each side of `model`, the absorbing layer included."""
+
+    model: VelocityModel
+    left: int
+    right: int
+    below: int
+
+    @classmethod
+    def covering(cls, model: VelocityModel, span: tuple[float, float], depth: float = 0.0) -> "Extension":
+        """The least that keeps the model, the part `span` of the surface and `depth` clear of the layer."""
+        gaps = (model.x0 - span[0], span[1] - model.x0 - model.width, depth - model.depth)
+        left, right, below = (LAYER + max(0, math.ceil(gap / model.spacing - 1e-6)) for gap in gaps)
+        right += -(left + model.shape[1] + right) % ALIGNMENT
+        return cls(model, left, right, max(below, LAYER + 4 - model.shape[0]))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.model.shape[0] + self.below, self.left + self.model.shape[1] + self.right
+
+    @property
+    def x(self) -> Array:
+        return self.model.x0 + (np.arange(self.shape[1]) - self.left + 0.5) * self.model.spacing
+
+    def speed(self) -> Tensor:
+        return pad(self.model.speed[None], (self.left, self.right, 0, self.below), mode="replicate")[0]
+
+
+def medium_planes(scheme: Scheme, courant: Tensor) -> Tensor:
+    """`Problem.medium` from the Courant number of each cell."""
+    if isinstance(scheme, FiniteDifference):
+        return courant[None] ** 2
+    west, north = torch.cat([courant[:, :1], courant[:, :-1]], 1), torch.cat([courant[:1], courant[:-1]])
+    return torch.stack([courant**2, 1 / (courant + west), 1 / (courant + north)])
+
+
+def rounded_courant(courant: float) -> float:
+    """The largest Courant number, rounded up so that a small change of the model does not change the layer."""
+    return 0.8123 * 1.1 ** math.ceil(math.log(courant / 0.8123, 1.1))
+
+
+def absorbing_layer(scheme: Scheme, cells: int, both_ends: bool, courant: float) -> Array:
+    """(4, cells + 1): a = σ·dt/2 and 1/(1 + a) on the cells, then the same on the faces."""
+    # Leapfrog takes the damping implicitly, so it can afford more than Runge–Kutta can.
+    strength, power = (2.4, 3) if isinstance(scheme, FiniteDifference) else (0.9, 2)
+    rows = []
+    for position in (np.arange(cells + 1) + 0.5, np.arange(cells + 1.0)):
+        inside = np.maximum(position - (cells - LAYER), LAYER - position if both_ends else 0)
+        half_sigma = strength * courant / 2 * (inside.clip(0) / LAYER) ** power
+        rows += [half_sigma, 1 / (1 + half_sigma)]
+    layer = np.stack(rows)
+    layer[3, [0, -1] if both_ends else -1] = 0  # The outermost faces have no memory.
+    return layer

@@ -1,0 +1,63 @@
+"""The arrays that the Numba and the Triton kernels share.
+
+A plane is stored with a halo of zeros. The columns before each row also serve as the halo after the row above.
+Finite differences keep u and the two memories of the absorbing layer twice, for even and for odd steps. WENO keeps
+(p, wx, wz, split) three times: the state and two stages.
+"""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from ._problem import ALIGNMENT, Problem
+from ._schemes import FiniteDifference
+
+HALO = 4
+MARGINS = (ALIGNMENT, 0, HALO, HALO + 1)  # Left, right, top, bottom. A last vector may read into the spare row.
+INTERIOR = (..., slice(HALO, -HALO - 1), slice(ALIGNMENT, None))
+
+
+def plane_shape(problem: Problem) -> tuple[int, int]:
+    return problem.shape[0] + 2 * HALO + 1, problem.shape[1] + ALIGNMENT
+
+
+def state_planes(problem: Problem) -> int:
+    return 6 if isinstance(problem.scheme, FiniteDifference) else 12
+
+
+def taped_planes(problem: Problem) -> int:
+    """For each step: Δu; or p at each stage, and w too for the textbook flux."""
+    return 1 if isinstance(problem.scheme, FiniteDifference) else 9 if problem.scheme.textbook else 3
+
+
+def pressure_plane(problem: Problem, step: int) -> int:
+    return step % 2 if isinstance(problem.scheme, FiniteDifference) else 0
+
+
+def initial_planes(problem: Problem, initial: Tensor) -> Tensor:
+    return initial[:, : 2 if isinstance(problem.scheme, FiniteDifference) else 1]
+
+
+def padded_medium(problem: Problem) -> Tensor:
+    medium = pad(problem.medium.detach(), MARGINS, value=problem.outer_upwind)
+    medium[-1, :HALO] = medium[-1, HALO + 1 : 2 * HALO + 1].flip(0)  # The faces above the surface mirror those below.
+    return medium
+
+
+def medium_gradient(problem: Problem, sums: Tensor) -> Tensor:
+    """The gradient from what the adjoint kernels accumulate, (plane, nz, nx)."""
+    gradient = sums.clone()
+    gradient[0] *= problem.tape_stride / problem.medium[0]
+    if not isinstance(problem.scheme, FiniteDifference):
+        gradient[2, 0] *= 0.5  # The surface's faces belong to the mirror image as much as to the medium.
+    return gradient
+
+
+def control_gradients(problem: Problem, control_gradient: Tensor) -> Sequence[Tensor]:
+    """The gradients in the profiles and the wavelet, from that in f: (shot, step, stage, nx)."""
+    return (
+        torch.einsum("snkx,nk->sx", control_gradient, problem.wavelet),
+        torch.einsum("snkx,sx->nk", control_gradient, problem.profiles),
+    )

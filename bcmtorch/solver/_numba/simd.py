@@ -1,0 +1,138 @@
+"""SIMD vectors and raw pointers for Numba.
+
+LLVM vectorises a stencil only when it can rule out aliasing, and adds a scalar tail to every row. With an explicit
+vector type the kernels are vectorised by construction, on any CPU.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numba
+from llvmlite import binding, ir
+from numba import types
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+
+from .. import _arithmetic
+
+Pointer: TypeAlias = Any
+Lanes: TypeAlias = Any
+
+_FEATURES = numba.config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten()
+VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inlined = numba.njit(forceinline=True, **_OPTIONS)
+routine = numba.njit(**_OPTIONS)
+
+for _function in vars(_arithmetic).values():
+    if getattr(_function, "__module__", None) == _arithmetic.__name__:
+        register_jitable(forceinline=True)(_function)
+
+
+def kernel(function: Callable[..., None]) -> Any:
+    """An entry point. It releases the GIL, and is cached on disk wherever Numba may write."""
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.lanes = dtype, 8 * VECTOR_BYTES // dtype.bitwidth
+        super().__init__(f"Vector({dtype} x {self.lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, source: Any, vector: Vector) -> Any:
+    if source == vector:
+        return value
+    blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    first = builder.insert_element(blank, context.cast(builder, value, source, vector.dtype), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), vector.lanes), None))
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @infer_global(operation)
+    class Typing(AbstractTemplate):
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            vectors = {each for each in arguments if isinstance(each, Vector)}
+            return signature(vectors.pop(), *arguments) if len(vectors) == 1 else None
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        operands = [
+            _broadcast(context, builder, *each, call.return_type) for each in zip(values, call.args, strict=True)
+        ]
+        return getattr(builder, instruction)(*operands, flags=("contract", "nsz"))
+
+    if operation is operator.neg:
+        lower_builtin(operation, Vector)(lower)
+    else:
+        for pair in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+            lower_builtin(operation, *pair)(lower)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv", "neg": "fneg"}.items():
+    _define(getattr(operator, _name), _instruction)
+
+
+def _address(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    base = values[0]
+    if isinstance(call.args[0], types.Array):
+        base = context.make_array(call.args[0])(context, builder, base).data
+    return builder.gep(base, [context.cast(builder, values[1], call.args[1], types.intp)], inbounds=True)
+
+
+def _vector_address(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    vector = context.get_value_type(Vector(call.args[0].dtype))
+    return builder.bitcast(_address(context, builder, call, values), vector.as_pointer())
+
+
+@intrinsic
+def at(typing: Any, base: Any, offset: Any) -> Any:
+    """A pointer `offset` elements into a contiguous array, or past another pointer."""
+    return types.CPointer(base.dtype)(base, offset), _address
+
+
+@intrinsic
+def load(typing: Any, base: Any, offset: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.load(_vector_address(context, builder, call, values), align=1)
+
+    return Vector(base.dtype)(base, offset), lower
+
+
+@intrinsic
+def store(typing: Any, base: Any, offset: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        vector = _broadcast(context, builder, values[2], value, Vector(base.dtype))
+        builder.store(vector, _vector_address(context, builder, call, values), align=1)
+
+    return types.void(base, offset, value), lower
+
+
+@intrinsic
+def splat(typing: Any, base: Any, value: Any) -> Any:
+    """`value` in every lane of a vector like those at `base`."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return _broadcast(context, builder, values[1], value, call.return_type)
+
+    return Vector(base.dtype)(base, value), lower
+
+
+@intrinsic
+def lanes(typing: Any, base: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return context.get_constant(types.intp, Vector(base.dtype).lanes)
+
+    return types.intp(base), lower

@@ -1,0 +1,184 @@
+"""The exact adjoint of the WENO kernel.
+
+Its first field is the adjoint of p/c², since c² then multiplies p alone and the tape needs nothing else. The fields
+are mirrored at the surface as the forward ones are, which makes the top rows like any others.
+"""
+
+from typing import NamedTuple
+
+from ..._tensors import Array
+from .._arithmetic import central_upwind_adjoint, weno3_adjoint, weno5_adjoint
+from .._layout import HALO
+from .._problem import ALIGNMENT
+from .._schemes import STAGE_WEIGHTS
+from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, routine, splat, store
+from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_even, mirror_odd, swap_float_mode, trail
+from .weno import REACH, Stencil, half_jump, tape_of
+
+
+class _Line(NamedTuple):
+    """A row of cells seen along one axis: the adjoints of δw* and of w, and the forward p and w."""
+
+    rate_bar: Pointer
+    w_bar: Pointer
+    upwind: Pointer
+    gap: int
+    p: Pointer
+    w: Pointer
+    tape_gap: int
+
+
+@inlined
+def _cell(line: _Line, j: int, stencil: Stencil) -> tuple[Lanes, ...]:
+    rate, w, gap, p, far = line.rate_bar, line.w_bar, line.gap, line.p, line.tape_gap
+    rate_here, w_here, epsilon = load(rate, j), load(w, j), splat(p, stencil.epsilon)
+    _, low_bar = central_upwind_adjoint(
+        load(rate, j - gap) - rate_here, load(w, j - gap) - w_here, load(line.upwind, j)
+    )
+    high_bar, _ = central_upwind_adjoint(
+        rate_here - load(rate, j + gap), w_here - load(w, j + gap), load(line.upwind, j + gap)
+    )
+    v0, v1, v2, v3, v4 = load(p, j - 2 * far), load(p, j - far), load(p, j), load(p, j + far), load(p, j + 2 * far)
+    if len(stencil.mean_weights) == 3:
+        return weno5_adjoint(v0, v1, v2, v3, v4, epsilon, low_bar, high_bar)
+    return weno3_adjoint(v0, v1, v2, v3, v4, epsilon, low_bar, high_bar)
+
+
+@routine
+def _cells_across(line: _Line, stencil: Stencil, out: Pointer, pitch: int, left: int, right: int) -> None:
+    """Seven rows of `out`: what each cell adds to the adjoint of the five around it, and its two edges."""
+    for j in range(left, right, lanes(out)):
+        parts = _cell(line, j, stencil)
+        for k in range(7):
+            store(out, j + k * pitch, parts[k])
+
+
+@routine
+def _cells_down(line: _Line, stencil: Stencil, sums: Pointer, pitch: int, left: int, right: int) -> None:
+    """Move the running sums on by a row: the first is now complete. Row 5 gets the jump of p; row 6 carries an edge."""
+    for j in range(left, right, lanes(sums)):
+        parts = _cell(line, j, stencil)
+        for k in range(4):
+            store(sums, j + k * pitch, load(sums, j + (k + 1) * pitch) + parts[k])
+        store(sums, j + 4 * pitch, parts[4])
+        store(sums, j + 5 * pitch, parts[5] - load(sums, j + 6 * pitch))
+        store(sums, j + 6 * pitch, parts[6])
+
+
+@inlined
+def _upwind_bar(line: _Line, j: int, stencil: Stencil, p_jump: Lanes) -> Lanes:
+    total = (load(line.rate_bar, j - line.gap) - load(line.rate_bar, j)) * p_jump
+    if stencil.textbook:
+        total = total - _w_jump_bar(line, j) * half_jump(line.w, j, line.tape_gap, stencil) / load(line.upwind, j)
+    return total
+
+
+@inlined
+def _w_jump_bar(line: _Line, j: int) -> Lanes:
+    return (load(line.w_bar, j - line.gap) - load(line.w_bar, j)) / (2 * load(line.upwind, j))
+
+
+@inlined
+def _w_bar(line: _Line, j: int, stencil: Stencil) -> Lanes:
+    total, weights, gap = splat(line.p, 0), stencil.mean_weights, line.gap
+    for k in range(len(weights)):
+        weight = weights[k] - weights[k + 1] if k + 1 < len(weights) else weights[k]
+        total = total + (load(line.rate_bar, j - (k + 1) * gap) - load(line.rate_bar, j + (k + 1) * gap)) * weight
+    if stencil.textbook:
+        for k in range(len(weights)):
+            change = _w_jump_bar(line, j - k * gap) - _w_jump_bar(line, j + (k + 1) * gap)
+            total = total + change * stencil.jump_weights[k]
+    return total
+
+
+@inlined
+def _combine(target: Pointer, j: int, value: Lanes, stage: int, plane: int) -> None:
+    """The step's input also went straight into its second and third stages."""
+    if stage == 0:
+        here = load(target, j)
+        store(target, j, here + (value + 0.75 * load(target, j + 4 * plane) - here * STAGE_WEIGHTS[2]))
+    else:
+        store(target, j, value * STAGE_WEIGHTS[stage])
+
+
+@inlined
+def _down(source: Pointer, medium: Pointer, tape: Pointer, grid: Grid, pitch: int, plane: int, row: int) -> _Line:
+    cell, taped = row * grid.pitch, at(tape, row * pitch)
+    w_bar, upwind = at(source, cell + 2 * grid.plane), at(medium, cell + 2 * grid.plane)
+    return _Line(at(source, cell), w_bar, upwind, grid.pitch, taped, at(taped, 2 * plane), pitch)
+
+
+@inlined
+def _stage_row(job: Job, grid: Grid, stencil: Stencil, scratch: Pointer, step: int, stage: int, i: int) -> None:
+    box, pitch, plane, wide = at(job.boxes, 3 * step), grid.pitch, grid.plane, grid.pitch + 2 * ALIGNMENT
+    rows, left, right, weight = box[0], box[1], box[2], STAGE_WEIGHTS[stage]
+    source = at(job.state, grid.origin + 4 * (2 - stage) * plane)
+    medium, gradient = at(job.medium, grid.origin), at(job.medium_gradient, grid.origin)
+    tape, tape_pitch, tape_plane = tape_of(job, stencil, step, stage)
+    rate_bar, across, sums = at(scratch, 0), at(scratch, wide), at(scratch, (8 + 7 * stage) * wide)
+
+    if i == 0:
+        recorded = stage == 0 and step % grid.stride == 0
+        flux_bar = at(job.flux, step // grid.stride * grid.nx)
+        mirror_odd(source, pitch, REACH, flux_bar, -1.0 if recorded else 0.0, left, right)
+        mirror_even(at(source, 2 * plane), pitch, REACH, left, right)
+        for k in range(7):
+            for j in range(left, right, lanes(source)):
+                store(sums, j + k * wide, 0)
+    for row in range(i + 2 if i else -2, i + 3):
+        line = _down(source, medium, tape, grid, tape_pitch, tape_plane, row)
+        if row == 0 and len(job.control_gradient):
+            # So far the sums hold only what the mirror image adds to the top two rows, and f shifts that image.
+            for j in range(left, right, lanes(source)):
+                w_flux_bar = load(source, j - pitch) - load(source, j)
+                total = 2 * (load(sums, j + 3 * wide) + load(sums, j + 4 * wide)) + load(line.w_bar, j)
+                total = total + load(line.upwind, j) * w_flux_bar
+                store(job.control_gradient, (3 * step + stage) * grid.nx + j, total * -weight)
+        _cells_down(line, stencil, sums, wide, left, right)
+        if 0 <= row < rows:
+            out = at(gradient, 2 * plane + row * pitch)
+            for j in range(left, right, lanes(source)):
+                store(out, j, load(out, j) + _upwind_bar(line, j, stencil, load(sums, j + 5 * wide)) * weight)
+
+    down = _down(source, medium, tape, grid, tape_pitch, tape_plane, i)
+    here, courant2, gradient = down.rate_bar, at(medium, i * pitch), at(gradient, i * pitch)
+    for j in range(left - 4, right + 4, lanes(source)):
+        store(rate_bar, j, load(here, j) + load(here, j + 3 * plane))
+    along = _Line(rate_bar, at(here, plane), at(courant2, plane), 1, down.p, at(down.p, tape_plane), 1)
+    _cells_across(along, stencil, across, wide, left - 2, right + 2)
+
+    target = at(job.state, grid.origin + i * pitch + (4 * (3 - stage) if stage else 0) * plane)
+    layer_x, sigma_z = at(job.layer_x, 0), splat(source, 2 * at(job.layer_z, i)[0])
+    for j in range(left, right, lanes(source)):
+        p_bar = load(sums, j)
+        for k in range(5):
+            p_bar = p_bar + load(across, j + k * wide + 2 - k)
+        store(gradient, j, load(gradient, j) + p_bar * load(down.p, j) * weight)
+        p_jump = load(across, j + 5 * wide) - load(across, j + 6 * wide - 1)
+        store(gradient, j + plane, load(gradient, j + plane) + _upwind_bar(along, j, stencil, p_jump) * weight)
+        _combine(target, j, load(here, j) * (1 - sigma_z) + load(courant2, j) * p_bar, stage, plane)
+    for j in range(left, right, lanes(source)):
+        sigma_x = 2 * load(layer_x, j)
+        _combine(target, j + plane, load(along.w_bar, j) * (1 - sigma_x) + _w_bar(along, j, stencil), stage, plane)
+        _combine(target, j + 2 * plane, load(down.w_bar, j) * (1 - sigma_z) + _w_bar(down, j, stencil), stage, plane)
+        if i >= grid.inner_rows or not grid.inner_left <= j < grid.inner_right:
+            split_bar = load(here, j + 3 * plane) * (1 - sigma_x) - load(here, j) * (sigma_x - sigma_z)
+            _combine(target, j + 3 * plane, split_bar, stage, plane)
+
+
+@kernel
+def run(job: Job, grid: Grid, stencil: Stencil, member: int, scratch: Array) -> None:
+    float_mode, signals = swap_float_mode(FLUSH_DENORMALS), at(job.signals, 0)
+    for sweep in range(member, job.last - job.first, job.team):
+        if cancelled(signals):
+            break
+        step = job.last - 1 - sweep
+        rows = job.boxes[3 * step]
+        for front in range(rows + 2 * REACH):
+            if job.team > 1:
+                trail(signals, job.team, sweep, front, front + 3 * REACH + HALO + 1)
+            for level in range(3):
+                if 0 <= front - level * REACH < rows:
+                    _stage_row(job, grid, stencil, at(scratch, ALIGNMENT), step, 2 - level, front - level * REACH)
+        finish(signals, job.team, sweep)
+    swap_float_mode(float_mode)

@@ -1,0 +1,122 @@
+"""From a model, controls and a record to the problems that a backend runs."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._tensors import Array, to_numpy
+from ..controls import Controls
+from ._grid import LAYER, Extension, absorbing_layer, medium_planes, rounded_courant
+from ._problem import Problem
+from ._reach import Arrivals, block_size
+from ._schemes import Scheme
+
+_NEGLIGIBLE = 1e-9  # Of a profile's peak.
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A grid and a clock: `samples` are recorded, `dt` apart."""
+
+    scheme: Scheme
+    grid: Extension
+    dt: float
+    samples: int
+
+    @cached_property
+    def _fastest(self) -> float:
+        return self.grid.model.speed.detach().max().item()
+
+    @cached_property
+    def stride(self) -> int:
+        return max(1, math.ceil(self.dt * self._fastest / (self.scheme._courant * self.grid.model.spacing) - 1e-5))
+
+    @property
+    def step(self) -> float:
+        return self.dt / self.stride
+
+    @property
+    def steps(self) -> int:
+        return (self.samples - 1) * self.stride + 1
+
+    @property
+    def flux_unit(self) -> float:
+        return self.step / self.grid.model.spacing
+
+    @cached_property
+    def courant(self) -> Tensor:
+        return self.grid.speed() * self.flux_unit
+
+    @cached_property
+    def _medium(self) -> Tensor:
+        return medium_planes(self.scheme, self.courant)
+
+    @cached_property
+    def _arrivals(self) -> Arrivals:
+        return Arrivals(to_numpy(self.courant), block_size(self.grid.shape, self.steps))
+
+    def wavelet(self, controls: Controls) -> Tensor:
+        """(step, stage)."""
+        times = self.step * (np.arange(self.steps)[:, None] + np.array(self.scheme._stage_times))
+        return controls._wavelet.values(times.ravel()).reshape(times.shape).to(self.grid.model.speed)
+
+    def profiles(self, controls: Controls) -> Tensor:
+        """(shot, column), zero over the absorbing layer."""
+        inner = controls._profiles.values(self.grid.x[LAYER:-LAYER]).to(self.grid.model.speed)
+        return torch.nn.functional.pad(inner, (LAYER, LAYER))
+
+    def problem(self, profiles: Tensor, wavelet: Tensor) -> Problem:
+        """With nothing skipped and every step on the tape."""
+        (nz, nx), courant = self.grid.shape, rounded_courant(self._fastest * self.flux_unit)
+        return Problem(
+            scheme=self.scheme,
+            medium=self._medium,
+            outer_upwind=0.5 / courant,
+            layer_x=absorbing_layer(self.scheme, nx, True, courant),
+            layer_z=absorbing_layer(self.scheme, nz, False, courant),
+            profiles=profiles,
+            wavelet=wavelet,
+            stride=self.stride,
+            tape_stride=1,
+            boxes=np.tile(np.array([nz, 0, nx]), (len(profiles), self.steps, 1)),
+        )
+
+    def boxes(self, profiles: Tensor, heard: Array) -> Array:
+        """`Problem.boxes` for receivers that read the columns `heard`: (1 or shot, any)."""
+        size = np.abs(to_numpy(profiles))
+        # The gradient in a profile is wanted also where the profile is zero.
+        acting = (size > _NEGLIGIBLE * size.max(1, keepdims=True)) | profiles.requires_grad
+        known: dict[bytes, Array] = {}
+
+        def times(columns: Array) -> Array:
+            blocks = np.unique(columns // self._arrivals.size).tobytes()
+            if blocks not in known:
+                known[blocks] = self._arrivals.from_surface(columns, self.steps)
+            return known[blocks]
+
+        return np.stack(
+            [
+                self._arrivals.boxes(times(np.flatnonzero(row)), self.steps - times(heard[k % len(heard)]), self.steps)
+                for k, row in enumerate(acting)
+            ]
+        )
+
+
+def cropped(problem: Problem, boxes: Array) -> tuple[Problem, int]:
+    """The problem with these boxes, on only the columns that they cover, and the first of those columns."""
+    active = boxes[boxes[..., 0] > 0]
+    first, last = (int(active[:, 1].min()), int(active[:, 2].max())) if len(active) else (0, problem.shape[1])
+    return (
+        replace(
+            problem,
+            medium=problem.medium[..., first:last],
+            layer_x=problem.layer_x[:, first : last + 1],
+            profiles=problem.profiles[:, first:last],
+            boxes=(boxes - (0, first, first)) * (boxes[..., :1] > 0),
+        ),
+        first,
+    )

@@ -1,0 +1,210 @@
+"""The forward problem, from controls to a survey."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._interpolation import lagrange_stencil
+from .._progress import progress_bar
+from .._resources import available_memory, require_memory
+from .._tensors import Array, TensorLike, as_positions, like, positive_number
+from ..controls import Controls
+from ..errors import ModelError, SettingsError, SurveyError
+from ..model import VelocityModel, check_speed
+from ..survey import Survey
+from ._acquisition import check_resolution, default_columns, default_interval, source_span
+from ._backends import resolve_backend
+from ._grid import LAYER, Extension
+from ._propagation import Budget, propagate
+from ._schemes import FiniteDifference, Weno, resolve_scheme
+from ._setup import Setup, cropped
+
+_DEFAULT_MEMORY = 2e9
+_GROUP_BYTES = 256e6  # Of the flux on all columns, for the shots that are set up together.
+_TOO_LARGE = "Use a coarser grid, a shorter record, a larger dt, or fewer shots or receivers."
+
+
+@dataclass(frozen=True)
+class Cost:
+    """`cell_steps` counts all shots, with nothing skipped. `bytes` leaves out the gradient's budget."""
+
+    cell_steps: float
+    bytes: float
+
+
+def simulate(
+    model: VelocityModel,
+    controls: Controls,
+    *,
+    duration: float | None = None,
+    receivers: TensorLike | None = None,
+    dt: float | None = None,
+    scheme: str | Weno = "weno5",
+    backend: str = "auto",
+    memory: float | None = None,
+    gradient_interval: float | None = None,
+    skip: bool = True,
+    progress: bool = False,
+) -> Survey:
+    """Record the boundary flux of each shot. Differentiable in the speed and in sampled controls.
+
+    Args:
+        model: the medium, continued sideways and downwards by its edge values. It sets the device and the dtype.
+        controls: what is imposed on the surface.
+        duration: the length of the record, rounded up to whole samples; by default twice the probing time.
+        receivers: x positions, (receiver,) or (shot, receiver); by default the cell centres on all of the surface
+            that BCM needs.
+        dt: the time between samples; by default an eighth of the controls' delay. The solver's step divides it.
+        scheme: "weno5", "weno3", "fd4", "fd8" or a `Weno`.
+        backend: "numba" (CPU), "triton" (CUDA), "torch" (any device, slow), or "auto" for the best one.
+        memory: the bytes that the gradient may use for stored fields; by default 2 GB on the CPU and 6 GB on a GPU,
+            or half of the free memory if that is less. A smaller budget costs time, and changes no value.
+        gradient_interval: keep the forward field only this often, for a gradient that is cheaper and no longer
+            exact. A quarter of the shortest period is enough. WENO and the torch backend are always exact.
+        skip: leave out the cells that cannot affect any sample.
+        progress: show a progress bar.
+
+    Notes:
+        Solves u_tt = c²Δu for z > 0 from rest, with u = f on z = 0, and records V = −∫₀ᵗ u_z dt′ there.
+    """
+    setup, positions = _plan(model, controls, duration, receivers, dt, scheme)
+    device = model.speed.device
+    backend = resolve_backend(backend, setup.scheme, device, model.speed.dtype)
+    check_resolution(model, controls, setup.dt * setup.samples)
+    require_memory(_cost(setup, controls, positions.shape[-1]).bytes, device, "this simulation", _TOO_LARGE)
+    stated = memory is not None
+    if memory is None:
+        memory = min(_DEFAULT_MEMORY * (1 if device.type == "cpu" else 3), available_memory(device) / 2)
+    memory, tape_stride = positive_number(memory, "memory"), _tape_stride(setup, gradient_interval)
+
+    wavelet, wavelet_peak = normalised(setup.wavelet(controls).reshape(1, -1))
+    columns, weights = _receiver_stencils(setup.grid, np.atleast_2d(positions))
+    shots, size = controls.n_space, _group_size(setup)
+    traces = []
+    with progress_bar("Simulating shots", shots, progress) as advance:
+        for first in range(0, shots, size):
+            group = slice(first, first + size)
+            own = group if positions.ndim == 2 else slice(None)
+            profiles, peaks = normalised(setup.profiles(controls if size >= shots else controls.select(group)))
+            problem, offset = (
+                replace(setup.problem(profiles, wavelet.view(setup.steps, -1)), tape_stride=tape_stride),
+                0,
+            )
+            if skip:
+                problem, offset = cropped(problem, setup.boxes(profiles, columns[own]))
+            flux = propagate(problem, backend, Budget(memory, stated, len(profiles) / shots), advance)
+            scale = peaks * wavelet_peak * setup.flux_unit
+            traces.append(_at_receivers(flux, columns[own] - offset, weights[own]) * scale[..., None])
+    flux = traces[0] if len(traces) == 1 else torch.cat(traces)
+    try:
+        return Survey(controls, flux, positions, setup.dt)
+    except SurveyError as cause:
+        raise ModelError(
+            "the simulated flux is not finite. Scale the controls nearer to 1, use float64, or smooth the model's "
+            "sharpest contrasts."
+        ) from cause
+
+
+def estimate_cost(
+    model: VelocityModel,
+    controls: Controls,
+    *,
+    duration: float | None = None,
+    receivers: TensorLike | None = None,
+    dt: float | None = None,
+    scheme: str | Weno = "weno5",
+) -> Cost:
+    """What `simulate` would need with these arguments, found without running it."""
+    setup, positions = _plan(model, controls, duration, receivers, dt, scheme)
+    return _cost(setup, controls, positions.shape[-1])
+
+
+def check_arguments(model: VelocityModel, controls: Controls | None = None) -> None:
+    if not isinstance(model, VelocityModel):
+        raise ModelError(f"the model must be a VelocityModel(speed, spacing), not {type(model).__name__}.")
+    if controls is not None and not isinstance(controls, Controls):
+        raise SettingsError(f"controls must be a bcmtorch.Controls, not {type(controls).__name__}.")
+    check_speed(model.speed)  # An optimiser may have changed it in place.
+
+
+def _plan(
+    model: VelocityModel,
+    controls: Controls,
+    duration: float | None,
+    receivers: TensorLike | None,
+    dt: float | None,
+    scheme: str | Weno,
+) -> tuple[Setup, Array]:
+    check_arguments(model, controls)
+    duration = 2 * controls.probing_time if duration is None else positive_number(duration, "duration")
+    dt = default_interval(controls, duration) if dt is None else positive_number(dt, "dt")
+    samples = math.ceil(duration / dt - 1e-6) + 1
+    if receivers is None:
+        first, count = default_columns(model, controls, duration)
+        require_memory(4.0 * controls.n_space * count * samples, model.speed.device, "this survey", _TOO_LARGE)
+        positions = model.x0 + (first[..., None] + np.arange(count) + 0.5) * model.spacing
+    else:
+        positions = as_positions(receivers, "receivers", SettingsError)
+        if not positions.size or positions.shape[:-1] not in ((), (controls.n_space,)) or not positions.ndim:
+            raise SettingsError(
+                f"receivers must be x positions of shape (receiver,) or ({controls.n_space}, receiver), "
+                f"not {positions.shape}."
+            )
+    left, right = source_span(controls)
+    grid = Extension.covering(model, (min(left, positions.min()), max(right, positions.max())))
+    return Setup(resolve_scheme(scheme), grid, dt, samples), positions
+
+
+def _group_size(setup: Setup) -> int:
+    threads = torch.get_num_threads()
+    per_shot = setup.samples * setup.grid.shape[1] * setup.grid.model.speed.element_size()
+    return threads * max(1, int(_GROUP_BYTES / per_shot / threads))
+
+
+def _cost(setup: Setup, controls: Controls, receivers: int) -> Cost:
+    (nz, nx), shots = setup.grid.shape, controls.n_space
+    together = min(shots, _group_size(setup))
+    planes = 10 + 12 * min(together, torch.get_num_threads())
+    values = planes * nz * nx + setup.samples * (2.0 * shots * receivers + together * (nx + receivers))
+    bookkeeping = setup.steps * (100.0 * together + 500)
+    return Cost(float(shots) * nz * nx * setup.steps, values * setup.grid.model.speed.element_size() + bookkeeping)
+
+
+def _tape_stride(setup: Setup, interval: float | None) -> int:
+    if interval is None:
+        return 1
+    stride = max(1, int(positive_number(interval, "gradient_interval") / setup.step + 1e-6))
+    return stride if isinstance(setup.scheme, FiniteDifference) else 1
+
+
+def normalised(rows: Tensor) -> tuple[Tensor, Tensor]:
+    """Each row scaled to a peak of 1, which makes WENO's ϵ relative, and the (row, 1) peaks."""
+    peaks = rows.abs().amax(1, keepdim=True)
+    peaks = torch.where(peaks > 0, peaks, torch.ones_like(peaks))
+    return rows / peaks, peaks
+
+
+def _receiver_stencils(grid: Extension, positions: Array) -> tuple[Array, Array]:
+    """Columns and weights, each (1 or shot, receiver, tap). Receivers on cell centres need one tap."""
+    cells = (positions - grid.x[LAYER]) / grid.model.spacing
+    if np.abs(cells - cells.round()).max() < 1e-6:
+        return LAYER + cells.round().astype(np.int64)[..., None], np.ones((*cells.shape, 1))
+    columns, weights = lagrange_stencil(np.arange(grid.shape[1] - 2.0 * LAYER), cells)
+    return LAYER + columns, weights
+
+
+def _at_receivers(flux: Tensor, columns: Array, weights: Array) -> Tensor:
+    """(shot, sample, column) to (shot, receiver, sample). Columns that were cropped away heard nothing."""
+    shots, _, width = flux.shape
+    weights = weights * ((columns >= 0) & (columns < width))
+    rows = flux.transpose(1, 2).reshape(shots * width, -1)
+    columns = columns.clip(0, width - 1) + width * np.arange(shots)[:, None, None]
+    taps = columns.shape[2]
+    weights = np.broadcast_to(weights, columns.shape).reshape(-1, taps)
+    traces = torch.nn.functional.embedding_bag(
+        like(columns.reshape(-1, taps), flux), rows, per_sample_weights=like(weights, flux), mode="sum"
+    )
+    return traces.view(shots, columns.shape[1], -1)
