@@ -13,7 +13,7 @@ from .solver import Weno, simulate
 from .survey import Survey
 
 if TYPE_CHECKING:
-    from . import datasets, fwi, geometry, metrics, plots
+    from . import datasets, fwi, geometry, metrics, operators, plots
     from .fwi import Refinement, refine
 
 __version__ = "0.1.0"
@@ -33,6 +33,7 @@ __all__ = [
     "geometry",
     "io",
     "metrics",
+    "operators",
     "plots",
     "read_model",
     "read_survey",
@@ -44,7 +45,7 @@ __all__ = [
     "write_survey",
 ]
 
-_LAZY_MODULES = ("datasets", "geometry", "fwi", "metrics", "plots")
+_LAZY_MODULES = ("datasets", "fwi", "geometry", "metrics", "operators", "plots")
 
 
 def __getattr__(name: str) -> Any:

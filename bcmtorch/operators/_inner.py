@@ -1,0 +1,122 @@
+"""The inner space: waves under the surface. All of it needs the model, so none of it is an inversion."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._tensors import TensorLike, as_float_tensor, float64_device, like, positive_number
+from ..bcm import Reconstruction, projection_coefficients, reconstruct_from_products
+from ..bcm._factor import Regularisation
+from ..controls import Controls
+from ..errors import SettingsError
+from ..geometry._eikonal import on_cells
+from ..model import VelocityModel, cell_centres
+from ..solver import free_response, snapshots
+from ._outer import ScreenFunction
+
+COLUMNS_AT_ONCE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class WaveBasis:
+    """The waves at time T of all the delayed controls.
+
+    Attributes:
+        values: (n_time, n_space, nz, nx), the latest controls first, as in `bcm.gram_matrix`.
+        grid: the model, continued as far as the waves reach.
+    """
+
+    values: Tensor
+    grid: VelocityModel
+    controls: Controls
+
+    def gram_matrix(self) -> Tensor:
+        """(n, n), by quadrature over the cells: what `bcm.gram_matrix` finds from the boundary."""
+        size = self.controls.n_time * self.controls.n_space
+        weights = _wide(self.grid.spacing / self.grid.speed)
+        gram = weights.new_zeros(size, size)
+        # By strips, since few of the waves reach each one, and a float64 copy of all would be large.
+        for waves, weight in zip(*(each.split(COLUMNS_AT_ONCE, -1) for each in (self.values, weights)), strict=True):
+            strip = waves.reshape(size, -1)
+            reached = strip.any(1).nonzero()[:, 0].to(gram.device)
+            weighted = _wide(strip[reached]) * weight.flatten()
+            gram[reached[:, None], reached] += weighted @ weighted.T
+        return gram
+
+    def products(self, functions: TensorLike) -> Tensor:
+        """(n, ...): the inner products of the waves with functions on `grid`, (..., nz, nx)."""
+        return torch.cat([inner_product(level, functions, self.grid) for level in self.values])
+
+    def combine(self, coefficients: TensorLike) -> Tensor:
+        """(..., nz, nx): the sums of the waves with `coefficients`, (..., n)."""
+        weights = as_float_tensor(coefficients, "the coefficients", SettingsError).to(self.values)
+        n_time, n_space = self.values.shape[:2]
+        if weights.shape[-1:] != (n_time * n_space,):
+            raise SettingsError(f"there are {n_time * n_space} waves, but the coefficients are {tuple(weights.shape)}.")
+        levels = zip(weights.split(n_space, -1), self.values, strict=True)
+        terms = (torch.tensordot(weight, waves, 1) for weight, waves in levels)
+        return sum(terms, next(terms))
+
+    def project(self, function: TensorLike, *, regularisation: Regularisation = None) -> Tensor:
+        """(n_time, nz, nx): the least-squares fits to y^ξ for ξ = Δ, 2Δ, …, T, of one function y on `grid`."""
+        products = self.products(function)
+        if products.ndim != 1:
+            raise SettingsError(f"project takes one function of the shape {self.grid.shape}. Pass them one by one.")
+        gram = self.gram_matrix()
+        return self.combine(projection_coefficients(gram, products, self.controls, regularisation=regularisation))
+
+
+def inner_product(first: TensorLike, second: TensorLike, grid: VelocityModel) -> Tensor:
+    """(v, w) = ∫ v·w/c² dx for each v of `first` and each w of `second`, both (..., nz, nx), in float64."""
+    weighted = _wide(on_cells(second, grid)) * _wide(grid.spacing / grid.speed) ** 2
+    return torch.tensordot(_wide(on_cells(first, grid)), weighted, ([-2, -1], [-2, -1]))
+
+
+def control_operator(model: VelocityModel, controls: Controls, **solver: Any) -> tuple[Tensor, VelocityModel]:
+    """W f = u^f(·, T) for each shot, (shot, nz, nx), and its grid: `model` continued as far as the waves reach.
+
+    `solver` holds `scheme` and `backend`, as in `simulate`; so it does in the functions below.
+    """
+    waves, grid = snapshots(model, controls, [controls.probing_time], **solver)
+    return waves[:, 0], grid
+
+
+def wave_basis(model: VelocityModel, controls: Controls, **solver: Any) -> WaveBasis:
+    """W f for the whole family, from one simulation of each shot: a delayed wave is an earlier snapshot."""
+    waves, grid = snapshots(model, controls, controls.delay * np.arange(1, controls.n_time + 1), **solver)
+    return WaveBasis(waves.transpose(0, 1), grid, controls)
+
+
+def observation_operator(
+    model: VelocityModel, functions: TensorLike, probing_time: float, dt: float, **solver: Any
+) -> ScreenFunction:
+    """O y = ∂v/∂ν on [0, T] above the model's columns, for `functions` y, (n, nz, nx) or (nz, nx).
+
+    v solves the dual system: the wave equation backwards from v = 0, ∂v/∂t = y at T, with v = 0 on the surface.
+    `dt` is shortened as needed to divide T.
+
+    Notes:
+        p(s) = ∂v/∂t(T − s) is a wave that starts at rest from p = y, and O y(t) = −V_p(T − t).
+    """
+    pressure = on_cells(functions, model).reshape(-1, *model.shape).to(model.speed)
+    duration = positive_number(probing_time, "probing_time")
+    steps = max(int(np.ceil(duration / positive_number(dt, "dt") - 1e-6)), 1)
+    flux = free_response(model, pressure, duration, duration / steps, **solver)[..., : steps + 1]
+    return ScreenFunction(-flux.flip(-1), like(cell_centres(model)[1], _wide(model.speed)), duration / steps)
+
+
+def pseudo_reconstruct(basis: WaveBasis, **settings: Any) -> Reconstruction:
+    """BCM with all inner products taken from the interior waves. `settings` are those of `reconstruct`.
+
+    It needs the true model, so it only shows how much of BCM's error is due to the boundary formulas.
+    """
+    z, x = np.meshgrid(*cell_centres(basis.grid), indexing="ij")
+    products = basis.products(like(np.stack([np.ones_like(x), x, z]), _wide(basis.grid.speed)))
+    return reconstruct_from_products(basis.gram_matrix(), products, basis.controls, **settings)
+
+
+def _wide(values: Tensor) -> Tensor:
+    return values.to(float64_device(values.device)).double()
