@@ -119,10 +119,12 @@ def deeper_parts(factor: Factor, products: Tensor, n_time: int) -> Tensor:
     return parts.flip(1).cumsum(1).flip(1).unflatten(2, (n_time, count))
 
 
-def time_weights(sigma: Tensor) -> Tensor:
-    """(level k, level of the wave): half a Gaussian from each front down, of `sigma[k]` delays."""
+def time_weights(sigma: Tensor, lead: int = 0) -> Tensor:
+    """(level k, level of the wave): a Gaussian of `sigma[k]` delays, `lead` levels below the front and cut there."""
     levels = torch.arange(len(sigma), device=sigma.device)
-    return torch.exp(-(((levels - levels[:, None]) / sigma[:, None]) ** 2) / 2).triu()
+    return torch.exp(
+        -(((levels - (levels[:, None] + lead).clamp(max=len(levels) - 1)) / sigma[:, None]) ** 2) / 2
+    ).triu()
 
 
 def on_screen(parts: Tensor, weights: Tensor, screen: Screen, sigma: Tensor) -> Tensor:
@@ -149,9 +151,10 @@ class Line:
         weighted = waves * trapezoid(delay / per_delay, waves)
         depth = like(np.linspace(delay * n_time, 0, len(wavelet)), waves)
         gram, products = weighted @ waves.T, torch.stack([weighted.sum(1), weighted @ depth], 1)
-        shift = epsilon.clamp(min=FLOOR**2) * torch.linalg.eigvalsh(gram)[-1]
+        eigenvalues = torch.linalg.eigvalsh(gram)
+        shift = epsilon.clamp(min=FLOOR**2) * eigenvalues[-1]
         lower = torch.linalg.cholesky(gram + torch.diag(shift.expand(n_time)))
-        return cls(deeper_parts(Factor(lower, epsilon, shift), products, n_time)[..., 0])
+        return cls(deeper_parts(Factor(gram, shift, lower, epsilon, eigenvalues), products, n_time)[..., 0])
 
     def images(self, weights: Tensor) -> Tensor:
         """(2, level): the images of 1 and of ξ."""

@@ -33,6 +33,8 @@ Regularisation = float | Residual | None
 
 @dataclass(frozen=True, eq=False)
 class Factor:
+    gram: Tensor
+    shift: Tensor
     lower: Tensor  # L·Lᵀ = A + shift·I
     epsilon: Tensor  # shift/λ_max
     eigenvalues: Tensor
@@ -71,7 +73,7 @@ def factorise(gram: Tensor, products: Tensor, regularisation: Regularisation) ->
             f"regularisation={epsilon.item():.2g} is too small for these data, whose Gram matrix has "
             f"λ_min/λ_max = {-least.item():.2g}. Pass {max(MARGIN * least.item(), FLOOR):.1g} or more, or None."
         )
-    return Factor(lower, epsilon, eigenvalues.detach())
+    return Factor(gram, epsilon * largest, lower, epsilon, eigenvalues.detach())
 
 
 def _by_residual(gram: Tensor, products: Tensor, tolerance: float) -> float:

@@ -31,25 +31,24 @@ class Mesh:
                 total = total.index_add(1, corner + down * self.nx + right, values * (vertical * lateral))
         return total.unflatten(1, (self.nz, self.nx))
 
-    def fit(self, weights: Tensor, weighted: Tensor, lateral: float, vertical: float) -> Tensor:
-        """The u that minimises Σ weights·(u − weighted/weights)² + (lateral·∂u/∂x)² + (vertical·∂u/∂z)².
+    def fit(self, weights: Tensor, weighted: Tensor, stiffness: float) -> Tensor:
+        """The u that minimises Σ weights·(u − weighted/weights)² + stiffness·Σ (steps of u between neighbours)².
 
         Where the weights vanish u is harmonic, so it has no extremes of its own. The system is block
         tridiagonal, and the cost grows linearly with the length of the line.
         """
-        across, down = (lateral / self.dx) ** 2, (vertical / self.dz) ** 2
         difference = np.diff(np.eye(self.nz), axis=0)
-        stiffness = like(down * difference.T @ difference, weights)
+        vertical = like(stiffness * difference.T @ difference, weights)
         steps: list[tuple[Tensor, Tensor]] = []
         for column, (weight, load) in enumerate(zip(weights.T, weighted.T, strict=True)):
-            block = stiffness + torch.diag(weight + across * ((column > 0) + (column < self.nx - 1)))
+            block = vertical + torch.diag(weight + stiffness * ((column > 0) + (column < self.nx - 1)))
             if steps:
-                block, load = block - across**2 * steps[-1][0], load + across * steps[-1][1]
+                block, load = block - stiffness**2 * steps[-1][0], load + stiffness * steps[-1][1]
             inverse = torch.linalg.inv(block)
             steps.append((inverse, inverse @ load))
         columns = [steps[-1][1]]
         for inverse, partial in reversed(steps[:-1]):
-            columns.append(partial + across * (inverse @ columns[-1]))
+            columns.append(partial + stiffness * (inverse @ columns[-1]))
         return torch.stack(columns[::-1], 1)
 
     def sample(self, values: Tensor, x: Array, z: Array) -> Tensor:

@@ -1,21 +1,37 @@
 """The Boundary Control Method, from a survey to a model."""
 
-import math
+import logging
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._tensors import TensorLike, like
+from .._progress import progress_bar
+from .._resources import require_memory
+from .._tensors import TensorLike, as_float_tensor, float64_device, like, positive_number, to_numpy
 from ..controls import Controls
-from ..model import VelocityModel, cell_centres
+from ..errors import SettingsError, SurveyError
+from ..model import VelocityModel
 from ..survey import Survey
-from ._amplitude import Line, deeper_parts, fine_wavelet, normalised, on_screen, time_weights
-from ._factor import Regularisation, check_regularisation, factorise
-from ._gridding import Mesh, subdivide
-from ._products import gram_matrix, harmonic_products
+from . import _checks
+from ._amplitude import fine_wavelet, normalised
+from ._factor import Factor, Regularisation, check_regularisation, factorise
+from ._model import default_grid, on_grid
+from ._prepare import prepare
+from ._products import coordinate_products, gram_of
+from ._responses import require_record
 from ._result import Diagnostics, Rays, Reconstruction
+from ._screen import Screen, screen_of
+from ._sheet import Averaging, Sheet, follow_rays, midpoints
 from ._spread import receiver_spacing
+from ._trust import expected_error, trust_of
+from ._windows import merge, plan_windows
+
+BYTES_PER_ENTRY = 56  # Of a Gram matrix, with the copies that its assembly and factorisation make.
+
+
+logger = logging.getLogger("bcmtorch")
 
 
 def reconstruct(
@@ -28,19 +44,55 @@ def reconstruct(
     window: int | None = None,
     progress: bool = False,
 ) -> Reconstruction:
-    """The speed under the controls' support, from boundary data alone."""
-    gram, products = gram_matrix(survey, symmetrise=False), harmonic_products(survey)
-    return _solve(
-        gram,
-        products,
-        survey.controls,
-        grid,
-        regularisation,
-        sigma_gamma,
-        sigma_t,
-        receiver_spacing(survey),
-        survey.flux,
+    """The speed under the controls' support, from boundary data alone. Differentiable in `survey.flux`.
+
+    Args:
+        survey: recorded for 2T or longer, wherever on the surface each shot's wave gets by the time T.
+        grid: a model of which only the grid is read. By default it lies under the support, at the receivers' spacing.
+        regularisation: Tikhonov's parameter over the Gram matrix's largest eigenvalue, or a `Residual`.
+            By default it is three times the most negative eigenvalue, and at least 1e-6.
+        sigma_gamma: the length over which the images are averaged. By default it grows with depth and with noise.
+        sigma_t: the time over which they are averaged. By default the delay, or more if the band is narrow.
+        window: the number of shots in each window of sliding support. By default long lines slide.
+        progress: show a progress bar.
+    """
+    if not isinstance(survey, Survey):
+        raise SurveyError(f"reconstruct takes a bcmtorch.Survey, not {type(survey).__name__}.")
+    averaging = _checked_options(grid, regularisation, sigma_gamma, sigma_t)
+    require_record(survey, 2)
+    controls, spacing = survey.controls, receiver_spacing(survey)
+    screen = screen_of(controls)
+    _checks.check_spacing(spacing, screen)
+    windows = plan_windows(survey, screen, window)
+    size = (windows[0][1] - windows[0][0]) * controls.n_time
+    kept = len(windows) if survey.flux.requires_grad and torch.is_grad_enabled() else 1
+    require_memory(
+        kept * BYTES_PER_ENTRY * size**2,
+        float64_device(survey.flux.device),
+        f"a Gram matrix of {size:,} controls",
+        "Pass a smaller `window`, or use fewer controls.",
     )
+
+    prepared, asymmetry = prepare(survey, screen, windows)
+    sheets, losses, worst = [], [], None
+    with progress_bar("Reconstructing", len(windows), progress) as advance:
+        for responses, bounds in zip(prepared, windows, strict=True):
+            part = screen.window(*bounds) if screen.localised else screen
+            gram, products = gram_of(responses), coordinate_products(responses)
+            gram = (gram + gram.T) / 2
+            factor = factorise(gram, products, regularisation)
+            wavelet = responses.wavelet[: responses.n_time * responses.per_delay + 1]
+            sheet = follow_rays(factor, products, part, wavelet, controls.delay, averaging)
+            losses.append(_checks.lost_flux(responses, part))
+            sheets.append(replace(sheet, doubt=(sheet.doubt**2 + losses[-1] ** 2).sqrt()))
+            if worst is None or factor.epsilon.item() > worst.regularisation:
+                worst = _diagnostics(factor, asymmetry, len(part.gamma), len(windows))
+            advance()
+    assert worst is not None
+    _checks.check_energy(worst.eigenvalues)
+    _checks.check_coverage(np.concatenate([to_numpy(each[-1]) for each in losses]), controls.probing_time)
+    sheet = merge(sheets, windows)
+    return _result(sheet, screen, grid or default_grid(sheet, controls.support, spacing), worst, survey.flux)
 
 
 def reconstruct_from_products(
@@ -53,54 +105,54 @@ def reconstruct_from_products(
     sigma_gamma: float | None = None,
     sigma_t: float | None = None,
 ) -> Reconstruction:
-    """`reconstruct` from a Gram matrix and the products with 1, x and z that were computed elsewhere."""
-    gram = torch.as_tensor(gram)
-    spacing = float(np.ptp(controls.support)) / (controls.n_space + 1) / 8
-    return _solve(gram, products, controls, grid, regularisation, sigma_gamma, sigma_t, spacing, gram)
+    """`reconstruct` from a Gram matrix and (n, 3) products with 1, x and z that were computed elsewhere.
 
-
-def _solve(
-    gram: Tensor,
-    products: TensorLike,
-    controls: Controls,
-    grid: VelocityModel | None,
-    regularisation: Regularisation,
-    sigma_gamma: float | None,
-    sigma_t: float | None,
-    spacing: float,
-    reference: Tensor,
-) -> Reconstruction:
-    check_regularisation(regularisation)
+    With integrals over simulated waves this is the paper's pseudo-reconstruction. The wavelet is taken as it
+    is, so it should be a pulse of one sign. The default grid has eight cells to a shot spacing.
+    """
+    averaging = _checked_options(grid, regularisation, sigma_gamma, sigma_t)
+    gram = as_float_tensor(gram, "the Gram matrix", SettingsError)
     matrix, columns, screen = normalised(gram, products, controls)
+    if columns.shape[1] != 3:
+        raise SettingsError(f"the products must have three columns, for 1, x and z, not {columns.shape[1]}.")
+    columns = torch.stack([columns[:, 0], columns[:, 1] - screen.gamma.mean() * columns[:, 0], columns[:, 2]], 1)
     factor = factorise(matrix, columns, regularisation)
-    line = Line.of(fine_wavelet(controls, matrix), controls.delay, controls.n_time, factor.epsilon)
-    depth = like(np.linspace(0, 1, controls.n_time), matrix)
-    weights = time_weights(0 * depth + (sigma_t or controls.delay) / controls.delay)
-    sigma = 0 * depth + sigma_gamma if sigma_gamma else screen.spacing * (0.7 + 0.8 * depth)
-    unit, moment = line.images(weights)
-    images = on_screen(deeper_parts(factor, columns, controls.n_time), weights, screen, sigma) / unit[:, None]
-    xi, x, z = moment / unit, images[1] / images[0], images[2] / images[0]
-    speed = torch.hypot(*torch.gradient(x, dim=0), *torch.gradient(z, dim=0)) / torch.gradient(xi)[0][:, None]
-    left, right = controls.support
-    bottom = z[-1].median().item()
-    mesh = Mesh(130, 2 * controls.n_space + 3, bottom / 100, (right - left) / (2 * controls.n_space + 2))
-    points = subdivide(torch.stack([x - left, z, speed.log()]), 4)
-    weight, weighted = mesh.gather(points[0], points[1], torch.stack([1 + 0 * points[2], points[2]])) / 4
-    if grid is None:
-        grid = VelocityModel(np.ones((math.ceil(bottom / spacing), round((right - left) / spacing))), spacing, left)
-    grid_z, grid_x = cell_centres(grid)
-    model = mesh.sample(mesh.fit(weight, weighted, 0.7 * mesh.dx, 0.7 * mesh.dz), grid_x - left, grid_z).exp()
-    trust = mesh.sample(weight.clamp(max=1), grid_x - left, grid_z)
-    asymmetry = ((gram - gram.T).norm() / gram.norm()).item()
-    blocks = (
-        torch.linalg.eigvalsh(matrix.detach()[:n, :n]).abs()
-        for n in range(controls.n_space, len(matrix) + 1, controls.n_space)
+    sheet = follow_rays(factor, columns, screen, fine_wavelet(controls, matrix), controls.delay, averaging)
+    diagnostics = _diagnostics(factor, _checks.asymmetry(gram), controls.n_space, 1)
+    return _result(sheet, screen, grid or default_grid(sheet, controls.support, screen.spacing / 8), diagnostics, gram)
+
+
+def _checked_options(
+    grid: VelocityModel | None, regularisation: Regularisation, sigma_gamma: float | None, sigma_t: float | None
+) -> Averaging:
+    if grid is not None and not isinstance(grid, VelocityModel):
+        raise SettingsError(f"grid must be a VelocityModel, of which only the grid is read, not {type(grid).__name__}.")
+    check_regularisation(regularisation)
+    return Averaging(
+        None if sigma_gamma is None else positive_number(sigma_gamma, "sigma_gamma"),
+        None if sigma_t is None else positive_number(sigma_t, "sigma_t"),
     )
-    condition = torch.stack([each.max() / each.min() for each in blocks])
-    return Reconstruction(
-        VelocityModel(model.to(reference), grid.spacing, grid.x0),
-        trust.to(reference),
-        Rays(like(screen.gamma, matrix), xi, x, z, speed, torch.ones_like(z)),
-        images,
-        Diagnostics(asymmetry, factor.eigenvalues / factor.eigenvalues[-1], factor.epsilon.item(), condition, 1),
+
+
+def _diagnostics(factor: Factor, asymmetry: float, shots: int, windows: int) -> Diagnostics:
+    eigenvalues = factor.eigenvalues / factor.eigenvalues[-1]
+    return Diagnostics(asymmetry, eigenvalues, factor.epsilon.item(), windows, factor.gram.detach(), shots)
+
+
+def _result(
+    sheet: Sheet, screen: Screen, grid: VelocityModel, diagnostics: Diagnostics, like_this: Tensor
+) -> Reconstruction:
+    speed, trust = (each.to(like_this.dtype).to(like_this.device) for each in on_grid(sheet, screen, grid))
+    at_levels = (
+        midpoints(torch.cat([each, each[-1:]]))
+        for each in (sheet.speed, trust_of(expected_error(sheet.speed, sheet.doubt)))
     )
+    logger.info(
+        "BCM: asymmetry %.1e, λ_min/λ_max %.1e, regularisation %.1e, %d window(s).",
+        diagnostics.asymmetry,
+        diagnostics.eigenvalues[0].item(),
+        diagnostics.regularisation,
+        diagnostics.windows,
+    )
+    rays = Rays(like(screen.gamma, sheet.x), sheet.xi, sheet.x, sheet.z, *at_levels)
+    return Reconstruction(VelocityModel(speed, grid.spacing, grid.x0), trust, rays, sheet.images, diagnostics)

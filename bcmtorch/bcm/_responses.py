@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from ..survey import Survey
 from ._spread import spreads
 
 MIN_SAMPLES_PER_DELAY = 4
+AMPLE_SAMPLES_PER_DELAY = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,18 @@ class Responses:
     @property
     def step(self) -> float:
         return self.delay / self.per_delay
+
+    def filtered(self, operation: Callable[[Tensor], Tensor]) -> "Responses":
+        """A causal filter applied to the data and the wavelet alike gives another valid survey."""
+        return replace(
+            self, pairs=operation(self.pairs), moments=operation(self.moments), wavelet=operation(self.wavelet)
+        )
+
+    def scaled(self, factors: Array) -> "Responses":
+        """The responses to profiles that are `factors` times as strong."""
+        column = like(factors, self.pairs)[:, None]
+        pairs, moments = self.pairs * (column * column.T)[..., None], self.moments * column[..., None]
+        return replace(self, pairs=pairs, moments=moments, loads=self.loads * column)
 
 
 def require_record(survey: Survey, multiple: int) -> None:
@@ -69,6 +82,7 @@ def integrate(
     wavelet = controls.wavelet(torch.from_numpy(times).to(device))
 
     per_delay = max(math.ceil(controls.delay / survey.dt - 1e-4), MIN_SAMPLES_PER_DELAY)
+    per_delay += -per_delay % decimation(per_delay)
     step = controls.delay / per_delay
     # The wavelet is resampled as the data are, so that the two stay consistent.
     new_times = np.minimum(step * np.arange(round(duration / step) + 1), times[-1])
@@ -77,6 +91,11 @@ def integrate(
     return Responses(
         stacked[:, count:], stacked[:, :count], torch.stack(loads), wavelet, controls.delay, per_delay, controls.n_time
     )
+
+
+def decimation(per_delay: int) -> int:
+    """By how much series with `per_delay` samples in a delay may be thinned."""
+    return math.ceil(per_delay / AMPLE_SAMPLES_PER_DELAY)
 
 
 def delayed(series: Tensor, per_delay: int, n_time: int) -> Tensor:

@@ -1,7 +1,9 @@
 """What a reconstruction returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
+import torch
 from torch import Tensor
 
 from ..model import VelocityModel
@@ -34,15 +36,22 @@ class Diagnostics:
         asymmetry: ‖A − Aᵀ‖/‖A‖ of the Gram matrix, which vanishes for reciprocal data.
         eigenvalues: of A over the largest, increasing. Exact data have no negative ones.
         regularisation: the Tikhonov parameter that was used, over the largest eigenvalue.
-        condition: (n_time,), λ_max/|λ|_min of each depth's own system, before regularisation.
         windows: how many windows of sliding support were merged; 1 is the full support.
     """
 
     asymmetry: float
     eigenvalues: Tensor
     regularisation: float
-    condition: Tensor
     windows: int
+    _gram: Tensor = field(repr=False)
+    _shots: int = field(repr=False)
+
+    @cached_property
+    def condition(self) -> Tensor:
+        """(n_time,): |λ|_max/|λ|_min of each depth's own system, before regularisation. Computed when first read."""
+        sizes = range(self._shots, len(self._gram) + 1, self._shots)
+        spectra = (torch.linalg.eigvalsh(self._gram[:size, :size]).abs() for size in sizes)
+        return torch.stack([each.max() / each.min().clamp(min=1e-16 * each.max()) for each in spectra])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,89 @@
+"""What the data themselves say about whether BCM can use them."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._tensors import Array, to_numpy
+from ..errors import SurveyError, warn
+from ._products import flux_term
+from ._responses import Responses
+from ._screen import Screen
+
+SUSPECT_ASYMMETRY, HOPELESS_ASYMMETRY = 0.1, 0.5
+STRONG_EDGE = 0.02
+POOR_DATA = 0.3  # −λ_min/λ_max
+
+
+def check_spacing(receiver_spacing: float, screen: Screen) -> None:
+    if receiver_spacing > 0.51 * screen.spacing:
+        warn(
+            f"the receivers are {receiver_spacing:.3g} apart, too sparse for profiles that vary over "
+            f"{screen.spacing:.3g}. Use four or more receivers to a shot spacing, or fewer and wider shots."
+        )
+
+
+def check_direct_wave(responses: Responses) -> None:
+    """Each source does positive work on the medium, whatever its wavelet."""
+    if not responses.wavelet.any():
+        raise SurveyError("the wavelet is zero throughout the record. Check its samples and their interval.")
+    if not responses.pairs.any():
+        raise SurveyError("the flux is zero wherever the controls act. Check the data and the receivers' positions.")
+    work = to_numpy(responses.wavelet @ responses.pairs.diagonal())
+    if (work < 0).all():
+        raise SurveyError(
+            "the flux has the wrong sign: every source draws energy from the medium. Negate the flux; "
+            "it is the time integral of the derivative along the upward normal."
+        )
+    if (work <= 0).any():
+        raise SurveyError(
+            f"{(work <= 0).sum()} of {len(work)} shots put no energy into the medium. Check their polarity, the "
+            "order of the shots, the receivers' positions and the wavelet, or leave those shots out."
+        )
+
+
+def asymmetry(gram: Tensor) -> float:
+    return ((gram - gram.T).norm() / gram.norm()).nan_to_num().item()
+
+
+def check_reciprocity(asymmetry: float) -> None:
+    message = (
+        f"the data are not reciprocal: the Gram matrix is {asymmetry:.0%} unsymmetric. Check the order of the "
+        "shots, the receivers' positions, and that all shots and receivers have the same gain and timing."
+    )
+    if asymmetry > HOPELESS_ASYMMETRY:
+        raise SurveyError(message)
+    if asymmetry > SUSPECT_ASYMMETRY:
+        warn(message)
+
+
+def check_energy(eigenvalues: Tensor) -> None:
+    if (least := -(eigenvalues[0] / eigenvalues[-1]).item()) > POOR_DATA:
+        warn(
+            f"the Gram matrix is far from positive (λ_min/λ_max = {-least:.2g}), so expect a poor model. "
+            "Check the wavelet and its timing; if the data are just noisy, probe for a shorter time."
+        )
+
+
+def edge_function(x: Array, spacing: float) -> Array:
+    """Its integral against the flux is what one more shot spacing of receivers at each end would add."""
+    near = np.minimum(x - x[0], x[-1] - x) <= spacing / 4
+    return near * 2 * spacing / np.gradient(x)[near].sum()
+
+
+def lost_flux(responses: Responses, screen: Screen) -> Tensor:
+    """(level, γ): the flux at the ends of the receivers, as a fraction of all. `responses` have unit profiles."""
+    products = flux_term(responses).unflatten(0, (responses.n_time, -1))
+    tests = screen.tests(products.new_full((1,), screen.spacing))[0] * products.new_tensor(screen.norms)
+    total, _, edge = torch.einsum("gs,ksf->fkg", tests, products).abs()
+    return (edge / total.mean(0)).cummax(0).values
+
+
+def check_coverage(lost: Array, probing_time: float) -> None:
+    """`lost` holds the worst of `lost_flux` for each ray."""
+    if (lost > STRONG_EDGE).any():
+        warn(
+            f"the receivers stop where the wave is still strong, which spoils {(lost > STRONG_EDGE).mean():.0%} of "
+            f"the rays; see `.trust`. Extend them as far as each shot's wave travels in T = {probing_time:.4g}, "
+            "narrow the support, or probe for a shorter time."
+        )

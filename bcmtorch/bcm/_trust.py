@@ -1,0 +1,43 @@
+"""The error that a reconstruction is likely to have, judged from the reconstruction alone.
+
+The coefficients are a maximum-likelihood fit to the true errors on generated models, with clean and noisy data.
+"""
+
+import torch
+from torch import Tensor
+
+LEAST_ERROR = 0.002
+PER_SENSITIVITY = 0.9
+PER_SKEW = 0.3
+PER_ROUGHNESS = 0.7
+HALF_TRUST = 0.05  # The expected relative error at which trust is ½.
+
+
+def doubt_of(sensitivity: Tensor, skew: Tensor, incompleteness: Tensor) -> Tensor:
+    """The method's own relative error, over (level, γ).
+
+    Args:
+        sensitivity: the relative change of the speed when the images are averaged twice as widely.
+        skew: the cosine of the angle between ray and front, which is zero for true rays.
+        incompleteness: the share of each level's average that lies beyond the last level.
+    """
+    squares = _blurred((PER_SENSITIVITY * sensitivity) ** 2 + (PER_SKEW * skew) ** 2)
+    return (LEAST_ERROR**2 + squares + incompleteness[:, None] ** 2).sqrt()
+
+
+def expected_error(speed: Tensor, doubt: Tensor) -> Tensor:
+    """Adds the detail that the controls cannot resolve, which is large where the resolved detail is."""
+    roughness = speed.log() - _blurred(speed.log())
+    return (doubt**2 + _blurred((PER_ROUGHNESS * roughness) ** 2)).sqrt()
+
+
+def trust_of(error: Tensor) -> Tensor:
+    return 1 / (1 + (error / HALF_TRUST) ** 2)
+
+
+def _blurred(values: Tensor) -> Tensor:
+    """A binomial average with a deviation of one entry along both axes."""
+    for _ in range(4):
+        padded = torch.cat([values[:1], values, values[-1:]])
+        values = ((padded[2:] + 2 * values + padded[:-2]) / 4).T
+    return values

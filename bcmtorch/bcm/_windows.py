@@ -1,0 +1,69 @@
+"""Sliding support: overlapping groups of shots, so that the cost grows linearly with the length of the line."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._tensors import Array, like, positive_integer
+from ..errors import SettingsError
+from ..survey import Survey
+from ._responses import integrate
+from ._screen import Screen
+from ._sheet import Sheet
+
+LARGE = 2048  # Controls; up to here one Gram matrix takes seconds.
+APERTURE = 4.0  # A window's length over the depth that is probed.
+FEWEST = 16  # Shots in a window that is chosen automatically.
+
+
+def plan_windows(survey: Survey, screen: Screen, window: int | None) -> list[tuple[int, int]]:
+    """Ranges of `screen.shots`, each of which overlaps the next by about half."""
+    count = survey.controls.n_space
+    if window is None:
+        if not screen.localised or count * survey.controls.n_time <= LARGE:
+            return [(0, count)]
+        window = max(FEWEST, math.ceil(APERTURE * _depth(survey, screen) / screen.spacing))
+        if count < 1.5 * window:
+            return [(0, count)]
+    elif (window := positive_integer(window, "window")) < 4:
+        raise SettingsError(f"window counts shots, and must be at least 4, not {window}.")
+    if window >= count:
+        return [(0, count)]
+    if not screen.localised:
+        raise SettingsError("sliding support needs shots that each act in one place, such as tents. Leave window out.")
+    starts = np.linspace(0, count - window, max(round(2 * (count - window) / window), 1) + 1)
+    return [(start, start + window) for start in starts.round().astype(int).tolist()]
+
+
+def merge(sheets: list[Sheet], windows: list[tuple[int, int]]) -> Sheet:
+    """One sheet for the whole line: a window counts by its trust, and fades out towards its inner ends."""
+    if len(sheets) == 1:
+        return sheets[0]
+    count, terms = windows[-1][1], []
+    for sheet, (start, stop) in zip(sheets, windows, strict=True):
+        weight = like(_taper(start, stop, count), sheet.doubt) / sheet.doubt**2
+        fields = [torch.ones_like(weight), sheet.x, sheet.z, sheet.speed, sheet.doubt, *sheet.images]
+        terms.append(torch.stack(fields) * weight)
+    columns = like(np.concatenate([np.arange(*each) for each in windows]), terms[0])
+    total = terms[0].new_zeros(*terms[0].shape[:2], count).index_add(2, columns, torch.cat(terms, 2))
+    mean: Tensor = total[1:] / total[0]
+    return Sheet(torch.stack([sheet.xi for sheet in sheets]).mean(0), mean[4:], mean[0], mean[1], mean[2], mean[3])
+
+
+def _taper(start: int, stop: int, count: int) -> Array:
+    position = (np.arange(stop - start) + 0.5) / (stop - start)
+    return np.sin(np.pi * position.clip(0.5 if start == 0 else 0, 0.5 if stop == count else 1)) ** 4
+
+
+def _depth(survey: Survey, screen: Screen) -> float:
+    """T times the speed at the surface, which is a shot's total load over its total flux."""
+    shots = screen.shots[np.linspace(0, len(screen.shots) - 1, 7)[1:-1].astype(int)]
+    probing_time = survey.controls.probing_time
+    responses = integrate(
+        survey, survey.flux.detach().unbind(), shots, lambda x: np.ones((1, len(x))), probing_time, pairs=False
+    )
+    load = responses.loads * responses.wavelet
+    slowness = ((responses.moments[:, 0] * load).sum(1) / load.square().sum(1)).median().item()
+    return probing_time / slowness if slowness > 0 else 0.0
