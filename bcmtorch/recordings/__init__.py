@@ -1,0 +1,8 @@
+"""From point-shot gathers recorded or simulated elsewhere to a survey."""
+
+from ._checks import Check
+from ._convert import Conversion, convert
+from ._gathers import Gathers, read_gathers
+from ._scale import Scale, calibrate, check_scale
+
+__all__ = ["Check", "Conversion", "Gathers", "Scale", "calibrate", "check_scale", "convert", "read_gathers"]

@@ -1,0 +1,156 @@
+"""What BCM can do with a line of shots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from .._tensors import Array, to_numpy
+from ..bcm import gram_matrix
+from ..controls import Controls
+from ..errors import SurveyError
+from ..survey import Survey
+from ._direct import StaticLimit
+from ._line import NEAR, Line
+from ._scale import TOLERANCE, Scale
+
+MAX_ASYMMETRY = 0.1
+MAX_STAND_INS = 0.2
+
+
+@dataclass(frozen=True)
+class Check:
+    """One finding about the acquisition. `advice` is empty if it passed."""
+
+    name: str
+    passed: bool
+    finding: str
+    advice: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.finding}. {self.advice}".strip()
+
+
+def _check(name: str, passed: bool | np.bool_, finding: str, advice: str) -> Check:
+    return Check(name, bool(passed), finding, "" if passed else advice)
+
+
+def has_near_offsets(line: Line) -> Array:
+    """For each shot, whether every station close to it has a trace."""
+    near = np.abs(line.x - line.shots[:, None]) <= (NEAR + 0.5) * line.step
+    return (line.known & near).sum(1) >= np.maximum(near.sum(1), 2 * NEAR + 1)
+
+
+def require_near_offsets(line: Line, usable: Array, latest_start: float, onset: float) -> None:
+    if usable.sum() < 5:
+        nearest = np.median(np.where(line.recorded, np.abs(line.x - line.shots[:, None]), np.inf).min(1))
+        raise SurveyError(
+            f"the near offsets are missing: BCM needs a trace at every station within {NEAR * line.step:.4g} on both "
+            f"sides of the shots, and the nearest is typically {nearest:.4g} away. Record through the shots."
+        )
+    if latest_start > onset:
+        raise SurveyError(
+            f"recording starts at {latest_start:.4g}, but the wavelet at {onset:.4g}, so the direct wave is cut off. "
+            "Record from the shot on, or check that the wavelet's time counts from the shot."
+        )
+
+
+def require_record(duration: float, probing_time: float) -> None:
+    if duration < 2 * probing_time * (1 - 1e-6):
+        raise SurveyError(
+            f"the record is {duration:.4g} long, but probing for T = {probing_time:.4g} needs 2T = "
+            f"{2 * probing_time:.4g}. Record for longer, or set `probing_time` to {duration / 2:.4g} or less."
+        )
+
+
+def geometry_checks(
+    line: Line, used: Array, escapes: Array, tents: Controls, speed: float, duration: float
+) -> list[Check]:
+    probing_time, wavelength = tents.probing_time, 2 * speed * tents.delay
+    half_base = np.ptp(tents.support) / (tents.n_space + 1)
+    widest = float(np.diff(line.shots[used]).max())
+    ends = line.ends[used]
+    spanned = (ends[:, 1] - ends[:, 0] + 1).sum()
+    missing = 1 - line.known[used].sum() / spanned
+    stand_ins = (line.known & ~line.recorded)[used].sum() / spanned
+    near, short = has_near_offsets(line)[used], escapes[used] < 0.9 * probing_time
+    phases = np.exp(2j * np.pi * (line.shots[used] - line.x[0]) / line.step)
+    return [
+        _check(
+            "shot spacing",
+            line.shot_spacing <= 0.7 * wavelength and widest <= 1.01 * half_base,
+            f"{line.shot_spacing:.4g}, at most {widest:.4g}, for wavelengths from {wavelength:.4g}",
+            "Shoot more densely, or lower `n_time` and `n_space`.",
+        ),
+        _check(
+            "receiver spacing",
+            line.step <= 0.505 * min(wavelength, half_base),
+            f"{line.step:.4g}, for wavelengths from {wavelength:.4g}",
+            "Use two or more receivers to a wavelength, or lower `n_time` and `n_space`.",
+        ),
+        _check(
+            "near offsets",
+            near.all() and abs(phases.mean()) > 0.98,
+            f"complete for {near.sum()} of {len(near)} shots, which stand "
+            f"{'alike' if abs(phases.mean()) > 0.98 else 'in varying places'} among the stations",
+            "Record through every shot, and fire all at stations or all midway between them.",
+        ),
+        _check(
+            "far offsets",
+            short.mean() <= 0.1,
+            f"the waves of {short.sum()} of {len(short)} shots leave their spread before T = {probing_time:.4g}",
+            "Expect errors below those shots. Narrow `support`, or shorten `probing_time`.",
+        ),
+        _check(
+            "dead traces",
+            missing < 0.01 and stand_ins <= MAX_STAND_INS,
+            f"{stand_ins:.1%} were replaced by reciprocal or neighbouring traces, and {missing:.1%} left out",
+            "Expect a poorer model near them.",
+        ),
+        Check("record length", True, f"{duration:.4g}, of which BCM reads 2T = {2 * probing_time:.4g}"),
+    ]
+
+
+def amplitude_checks(scale: Scale, static: StaticLimit | None, buried: bool, reach: float) -> list[Check]:
+    """`reach` is about the depth that is imaged."""
+    trusted = scale.source != "direct wave" or scale.uncertainty <= TOLERANCE
+    checks = [_check("amplitude", trusted, str(scale), "Depths and speeds are as uncertain. Give `surface_speed`.")]
+    if static is not None and (buried or static.errors[0]):
+        # An error e in the constant turns each depth z into z/(1 + e·z).
+        doubt = 3 * static.errors[0] / abs(static.values[1]) * reach
+        checks.append(
+            _check(
+                "near field",
+                doubt < 0.1,
+                f"removing the source's own field leaves the greatest depths uncertain by {doubt:.1%}",
+                "It takes less noise or lower frequencies; trust the shallow part only.",
+            )
+        )
+    return checks
+
+
+def depth_check(depth: float, wavelength: float) -> Check:
+    return _check(
+        "depth",
+        depth <= wavelength / 3,
+        f"{depth:.4g} below the surface, for wavelengths from {wavelength:.4g}",
+        "The ghosts distort the shorter waves. Tow shallower, or lower `n_time`.",
+    )
+
+
+def reciprocity_check(survey: Survey) -> Check:
+    """On stretches of the line, since the Gram matrix of a long one is large."""
+    worst, count = 0.0, survey.controls.n_space
+    for shots in np.array_split(np.arange(count), -(-count // 40)):
+        rows = slice(shots[0], shots[-1] + 1)
+        receivers = survey.receivers if survey.receivers.ndim == 1 else survey.receivers[rows]
+        live = None if survey.live is None else survey.live[rows]
+        part = Survey(survey.controls.select(shots), survey.flux[rows], receivers, survey.dt, live=live)
+        gram = gram_matrix(part, symmetrise=False)
+        worst = max(worst, float(to_numpy(torch.linalg.norm(gram - gram.T) / torch.linalg.norm(gram))))
+    return _check(
+        "reciprocity",
+        worst <= MAX_ASYMMETRY,
+        f"the Gram matrix is {worst:.2%} unsymmetric",
+        "Check the coordinates, and that all shots and receivers have the same gain, polarity and timing.",
+    )

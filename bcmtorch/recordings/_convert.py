@@ -1,0 +1,153 @@
+"""From gathers and their wavelet to a survey."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._tensors import Array, TensorLike, finite_number, to_numpy
+from ..controls import Controls
+from ..errors import SettingsError, SurveyError, warn
+from ..io._files import log
+from ..survey import Survey
+from . import _checks
+from ._checks import Check
+from ._combs import comb_survey
+from ._direct import StaticLimit
+from ._gathers import Gathers
+from ._line import Line, lay_out
+from ._plan import Pulse, comb_strengths, escape_times, plan_controls
+from ._scale import Scale, measure
+from ._waves import PlaneWaves, Shot, integral, plane_waves, widest
+
+ACQUISITIONS = ("geophones", "hydrophones")
+
+
+@dataclass(frozen=True, eq=False)
+class Conversion:
+    """The result of `convert`. Printing it gives the checks.
+
+    Attributes:
+        survey: for `reconstruct` and `refine`; its controls are combs of the point shots.
+        scale: the factor that was divided out of the amplitudes.
+        checks: what BCM can do with these data. Each one that failed was also a warning.
+    """
+
+    survey: Survey
+    scale: Scale
+    checks: tuple[Check, ...]
+
+    def __str__(self) -> str:
+        lines = [f"{'ok  ' if check.passed else 'POOR'} {check}" for check in self.checks]
+        return "\n".join([str(self.survey), str(self.survey.controls), *lines])
+
+
+def convert(
+    gathers: Gathers,
+    wavelet: TensorLike,
+    *,
+    acquisition: str,
+    wavelet_dt: float | None = None,
+    surface_speed: float | None = None,
+    scale: float | None = None,
+    support: tuple[float, float] | None = None,
+    n_space: int | None = None,
+    n_time: int | None = None,
+    probing_time: float | None = None,
+) -> Conversion:
+    """Sum point shots into the controls that BCM needs, calibrate them, and check the acquisition.
+
+    Args:
+        wavelet: the source's samples from the shot time on, at any amplitude.
+        acquisition: "geophones" for a load on the surface and the vertical velocity there, or "hydrophones" for
+            a source and the pressure just under a free surface.
+        wavelet_dt: by default that of the traces.
+        surface_speed: calibrate the amplitudes from this speed, not from the direct wave.
+        scale: the factor on the amplitudes, if it is known; docs/recordings.md says what 1 means.
+        support, n_space, n_time, probing_time: as in `Controls`. By default the data decide.
+    """
+    if not isinstance(gathers, Gathers):
+        raise SurveyError(f"convert takes Gathers, not {type(gathers).__name__}. See Gathers and read_gathers.")
+    if acquisition not in ACQUISITIONS:
+        raise SettingsError(f"`acquisition` must be {' or '.join(ACQUISITIONS)}, not {acquisition!r}.")
+    buried, dt = acquisition == "hydrophones", gathers.dt
+    if scale is not None and (not finite_number(scale, "`scale`") or surface_speed is not None):
+        raise SettingsError("give a `scale` other than zero or a `surface_speed`, not both.")
+    if scale is not None and buried and gathers.depth is None:
+        raise SettingsError("the `scale` of hydrophones rests on their depth. Give `depth` with the gathers.")
+    wavelet_dt = dt if wavelet_dt is None else wavelet_dt
+    samples = _sampled(wavelet, wavelet_dt, gathers)
+    pulse, line = Pulse.of(samples, dt), lay_out(gathers)
+    usable = _checks.has_near_offsets(line)
+    _checks.require_near_offsets(line, usable, gathers._latest_start, pulse.onset)
+
+    # Just under a free surface, a source of strength q acts as the control q·depth, and p/depth is ∂u/∂z.
+    unit = (-np.prod(gathers.depth) if gathers.depth else -1.0) if buried else 1.0
+    waves = _stack(line, usable, samples if buried else integral(samples, dt), dt, unit)
+    found, static = measure(waves, samples, surface_speed, buried=buried, stated=scale)
+    speed = found.surface_speed
+    local = _local_terms(static, found, gathers.depth, buried)
+
+    escapes = escape_times(line, dt, pulse, speed)
+    options = {"support": support, "n_space": n_space, "n_time": n_time, "probing_time": probing_time}
+    if probing_time is not None:
+        _checks.require_record(gathers.duration, finite_number(probing_time, "`probing_time`"))
+    tents = plan_controls(line, escapes, gathers.duration, pulse, speed, **options)  # type: ignore[arg-type]
+    strengths = comb_strengths(line, tents)
+    used = strengths.any(0)
+    controls = Controls.from_points(
+        line.shots[used], strengths[:, used], tents.n_time, tents.probing_time, support=tents.support
+    ).with_wavelet(wavelet, wavelet_dt)
+    survey = comb_survey(line, controls, strengths, dt, factor=found.factor * unit, local=local, buried=buried)
+
+    checks = _checks.geometry_checks(line, used, escapes, tents, speed, gathers.duration)
+    if buried and gathers.depth:
+        checks.append(_checks.depth_check(max(gathers.depth), 2 * speed * tents.delay))
+    checks += _checks.amplitude_checks(found, static, buried, speed * tents.probing_time)
+    checks.append(_checks.reciprocity_check(survey))
+    for check in checks:
+        if check.passed:
+            log.info("%s", check)
+        else:
+            warn(str(check))
+    return Conversion(survey.to(gathers.device), found, tuple(checks))
+
+
+def _sampled(wavelet: TensorLike, wavelet_dt: float, gathers: Gathers) -> Array:
+    """The wavelet at the times of the traces."""
+    source = Controls((0, 1), 1, 1, 1.0).with_wavelet(wavelet, wavelet_dt)
+    samples = to_numpy(source.wavelet(gathers.dt * np.arange(gathers.traces.shape[1])))
+    size = np.abs(samples)
+    if not size.any() or size.argmax() > len(size) / 2:
+        raise SurveyError("the wavelet comes too late in the record, or not at all. Check `wavelet_dt` and its timing.")
+    if size[0] > 0.05 * size.max():
+        raise SurveyError(
+            f"the wavelet starts at {size[0] / size.max():.0%} of its peak, but must rise from zero after the shot. "
+            "If it is centred on t = 0, give all of it, and count the traces' `delay` from its start."
+        )
+    return samples
+
+
+def _stack(line: Line, usable: Array, drive: Array, dt: float, unit: float) -> PlaneWaves:
+    gaps = np.where(line.known, np.inf, np.abs(line.x - line.shots[:, None])).min(1)
+    apertures = np.minimum(gaps, np.minimum(line.shots - line.x[0], line.x[-1] - line.shots))
+    chosen, aperture = widest(apertures[usable])
+    shots = (
+        Shot(line.x, line.gather(shot), line.shots[[shot]], np.array([unit])) for shot in np.flatnonzero(usable)[chosen]
+    )
+    return plane_waves(shots, drive, dt, aperture, np.pi / 2 / line.step, points=True)
+
+
+def _local_terms(static: StaticLimit | None, scale: Scale, depth: tuple[float, float] | None, buried: bool) -> Array:
+    """The coefficients of 1, k² and s² that the instruments add to Λ, per unit of amplitude."""
+    if static is not None:
+        constant, curvature = static.values[[0, 2]] / scale.factor
+    elif not buried:
+        constant = curvature = 0.0
+    elif scale.source == "stated" and depth is not None:
+        constant, curvature = -1 / max(depth), -max(depth) / 2  # Exact for a second-order grid.
+    else:
+        raise SurveyError(
+            "hydrophones hear mostly the source's own field, and these data do not show it well enough to remove it: "
+            "that takes low frequencies, little noise, the true wavelet and long spreads. Give `scale` and `depth`."
+        )
+    return np.array([constant, curvature, curvature / scale.surface_speed**2 if buried else 0.0])

@@ -1,0 +1,100 @@
+"""What the direct wave tells of the amplitude scale and of the speed at the surface.
+
+In the Laplace variable s, a uniform half-plane answers cos(kx) with Λ = √(k² + s²/c²). Two limits hold in any
+medium. As s → 0 the field is harmonic and Λ → |k|, which knows no speed and so fixes the scale. At k = 0, early
+on, Λ → s/c with the speed at the surface.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._tensors import Array
+from ._waves import PlaneWaves
+
+EVANESCENT = 0.45  # Λ is a power series in s² for |s| < c·k; this much of that range is used.
+
+
+@dataclass(frozen=True)
+class StaticLimit:
+    """Λ(k, 0) = constant + slope·|k| + curvature·k² + …, each with its standard error.
+
+    A perfect record has a slope alone. Buried or sparse receivers add even powers, which are local: they change
+    only the traces under the source.
+    """
+
+    values: Array
+    errors: Array
+
+
+def least_squares(basis: Array, data: Array) -> tuple[Array, Array, float]:
+    """Real coefficients, their variances for unit noise, and the squared residual."""
+    if np.iscomplexobj(basis):
+        basis, data = np.concatenate([basis.real, basis.imag]), np.concatenate([data.real, data.imag])
+    norms = np.linalg.norm(basis, axis=0) + np.finfo(float).tiny
+    inverse = np.linalg.pinv(basis / norms, rcond=1e-12) / norms[:, None]
+    coefficients = inverse @ data
+    return coefficients, (inverse**2).sum(1), float(((data - basis @ coefficients) ** 2).sum())
+
+
+def _early(waves: PlaneWaves, wavelet: Array, limit: float) -> tuple[Array, Array, Array]:
+    """The transforms for |s| up to `limit`, damped so that little but the wavelet's own length is left."""
+    size = np.abs(wavelet) / np.abs(wavelet).max()
+    peak, onset = (waves.dt * int(np.argmax(size > level)) for level in (0.9, 0.01))
+    damping = min(1.5 / max(peak - onset, waves.dt), 12 / max(peak, waves.dt), limit / 3)
+    s, series, drive = waves.laplace(max(damping, 8 / waves.duration))
+    band = np.flatnonzero((np.abs(drive) > 0.02 * np.abs(drive).max()) & (s.imag < limit))
+    band = band[:: len(band) // 30 + 1] if len(band) >= 8 else np.arange(8)
+    return s[band], series[:, band], drive[band]
+
+
+def moveout_speed(waves: PlaneWaves, wavelet: Array) -> float:
+    """Roughly, the speed of the half-plane whose direct wave has the shape of the recorded one, at any scale."""
+    rows = np.flatnonzero(waves.power > 0.01)
+    rows = rows[:: len(rows) // 24 + 1]
+    k, weight = waves.k[rows, None], np.sqrt(waves.power[rows, None])
+
+    def misfit(speed: float) -> float:
+        s, series, drive = _early(waves, wavelet, speed * k.max())
+        terms = np.broadcast_arrays(np.sqrt(k**2 + (s / speed) ** 2), 1, k**2, s**2, k**4, (k * s) ** 2, s**4)
+        basis, data = np.stack([(each * drive * weight).ravel() for each in terms], 1), (series[rows] * weight).ravel()
+        return least_squares(basis, data)[2] / (least_squares(basis[:, 1:], data)[2] + np.finfo(float).tiny)
+
+    slowest, fastest = 24 / waves.duration / k.max(), np.pi / waves.dt / k.max()
+    best = min(np.geomspace(slowest / 2, 4 * fastest, 30), key=misfit)
+    return float(min(best * np.geomspace(0.8, 1.25, 15), key=misfit))
+
+
+def admittance(waves: PlaneWaves, wavelet: Array, speed: float, *, buried: bool) -> float:
+    """The scale over the speed at the surface, from the early response to a uniform load."""
+    s, series, drive = _early(waves, wavelet, speed * waves.k[-1] if buried else np.inf)
+    # The constant takes up a gradient of the speed, and the higher powers the depth of the instruments.
+    basis = s[:, None] ** np.arange(5 if buried else 2) * drive[:, None]
+    return float(least_squares(basis, series[0])[0][1])
+
+
+def static_limit(waves: PlaneWaves, speed: float) -> StaticLimit | None:
+    """None if the record or the spread is too short, or the sources too broad, to show it."""
+    s, series, drive = waves.laplace(10 / waves.duration)
+    rows = []
+    for k, response, power in zip(waves.k, series, waves.power, strict=True):
+        slow = np.abs(s) < EVANESCENT * speed * k
+        if k * waves.aperture > 14 and EVANESCENT * speed * k > 1.5 * s[0].real and power > 0.01:
+            basis = (s[slow, None] / (speed * k)) ** (2 * np.arange(5)) * drive[slow, None]
+            coefficients, variances, _ = least_squares(basis, response[slow])
+            rows.append((k, coefficients[0], np.sqrt(power / variances[0])))
+    if len(rows) < 6:
+        return None
+    k, limit, weight = np.array(rows).T
+    nodes, shares = np.polynomial.hermite_e.hermegauss(5)
+    powers = (k[:, None, None] + waves.blur * nodes) ** np.arange(8)[:, None] @ (shares / shares.sum())
+    independent = min(len(k), np.ptp(k) * waves.aperture / 4)  # Neighbouring wavenumbers share their noise.
+    fits = []
+    for terms in ([1], [1, 3], [1, 3, 5], *(list(range(count)) for count in range(3, 9))):
+        if len(terms) + 1 < independent or not fits:
+            values, errors = np.zeros(8), np.zeros(8)
+            values[terms], variances, residual = least_squares(powers[:, terms] * weight[:, None], limit * weight)
+            errors[terms] = np.sqrt(variances * residual / max(independent - len(terms), 1))
+            score = independent * np.log(residual + np.finfo(float).tiny) + len(terms) * np.log(len(k))
+            fits.append((score, StaticLimit(values[:3], errors[:3])))
+    return min(fits, key=lambda fit: fit[0])[1]

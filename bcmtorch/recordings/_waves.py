@@ -1,0 +1,90 @@
+"""The surface's response to plane waves, averaged over the shots."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from .._tensors import Array
+
+MAX_WAVENUMBERS = 96
+MAX_SHOTS = 200
+DEVIATIONS = 4  # Of the Gaussian window, within the aperture.
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """A gather on increasing positions `x`, and its source as point strengths."""
+
+    x: Array
+    traces: Array
+    source_x: Array
+    strengths: Array
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneWaves:
+    """For each wavenumber k, the response to the control cos(kx)·ψ(t). The first k is zero."""
+
+    k: Array
+    series: Array  # (k, time)
+    drive: Array  # What the series are Λ times: ψ for a pressure gradient, ∫ψ for a flux.
+    power: Array  # How strongly the shots excite each k.
+    dt: float
+    aperture: float
+    blur: float  # The deviation of the Gaussian in k by which the window smooths Λ.
+
+    @property
+    def duration(self) -> float:
+        return self.dt * (len(self.drive) - 1)
+
+    def laplace(self, damping: float) -> tuple[Array, Array, Array]:
+        """s, and the transforms of the series and of the drive, along the line Re s = `damping`."""
+        t = self.dt * np.arange(len(self.drive))
+        window = np.exp(-damping * t) * taper(t / t[-1], 0.6)
+        size = 2 * len(t)
+        s = damping + 2j * np.pi * np.fft.rfftfreq(size, self.dt)
+        return s, np.fft.rfft(self.series * window, size), np.fft.rfft(self.drive * window, size)
+
+
+def taper(position: Array, flat: float) -> Array:
+    """1 up to `flat`, then smoothly down to 0 at 1."""
+    angle = 2 * np.pi * np.clip((np.abs(position) - flat) / (1 - flat), 0, 1)
+    return 1 - (angle - np.sin(angle)) / (2 * np.pi)
+
+
+def integral(series: Array, dt: float) -> Array:
+    """From t = 0, by the trapezoid rule with its end correction: fourth order."""
+    slope = np.gradient(series, axis=-1)
+    return cumulative_trapezoid(series, dx=dt, initial=0) - dt / 12 * slope
+
+
+def widest(apertures: Array) -> tuple[Array, float]:
+    """The half of the shots with the longest spreads on both sides, and the half length that they all have."""
+    aperture = float(np.median(apertures))
+    shots = np.flatnonzero(apertures >= aperture * (1 - 1e-9))
+    return shots[:: len(shots) // MAX_SHOTS + 1], aperture
+
+
+def plane_waves(
+    shots: Iterable[Shot], drive: Array, dt: float, aperture: float, highest: float, *, points: bool
+) -> PlaneWaves:
+    """Stack `shots`, whose receivers reach `aperture` to either side, for wavenumbers up to `highest`.
+
+    A Gaussian window leaks least, but would distort any source that is not a point.
+    """
+    k = np.linspace(0, highest, int(np.clip(highest * aperture / 1.5, 8, MAX_WAVENUMBERS)))
+    blur = DEVIATIONS / aperture if points else 0.0
+    series, power = np.zeros((len(k), len(drive))), np.zeros(len(k))
+    for shot in shots:
+        centre = np.average(shot.source_x, weights=np.abs(shot.strengths))
+        source = np.exp(1j * k[:, None] * (shot.source_x - centre)) @ shot.strengths
+        offsets = shot.x - centre
+        near = np.abs(offsets) < aperture
+        window = np.exp(-((blur * offsets) ** 2) / 2) if points else taper(offsets / aperture, 0.3)
+        phases = (source[:, None] * np.exp(-1j * k[:, None] * offsets[near])).real
+        series += (phases * (np.gradient(shot.x) * window)[near]) @ shot.traces[near]
+        power += np.abs(source) ** 2
+    series /= np.maximum(power, 1e-12 * power.max())[:, None]
+    return PlaneWaves(k, series, drive, power / power.max(), dt, aperture, blur)
