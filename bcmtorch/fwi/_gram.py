@@ -45,7 +45,9 @@ class GramCholesky:
         size = observed.controls.n_space * math.ceil(self.depth * observed.controls.n_time)
         grams = torch.stack([gram_matrix(each)[:size, :size] for each in (simulated, observed)])
         eigenvalues = torch.linalg.eigvalsh(grams.detach())
-        shift = max(self.regularisation * eigenvalues[1, -1].item(), -3 * eigenvalues.min().item())
+        shift = (self.regularisation * eigenvalues[1, -1]).maximum(-3 * eigenvalues[1, 0])
+        if -3 * eigenvalues[0, 0] > shift:  # Rare, and only then is an eigenvalue's costly gradient needed.
+            shift = -3 * torch.linalg.eigvalsh(grams[0])[0]
         identity = torch.eye(size, dtype=grams.dtype, device=grams.device)
         factor, reference = torch.linalg.cholesky(grams + shift * identity)
         return (torch.linalg.solve_triangular(reference, factor, upper=False) - identity).square().sum() / size

@@ -1,5 +1,6 @@
 """The misfit of one batch and its gradient, with the shots shared among the processes."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,17 @@ import torch
 from torch import Tensor
 
 from .. import solver
-from ..errors import SettingsError
+from ..errors import BcmtorchWarning, SettingsError
 from ..model import VelocityModel
 from ..survey import Survey
 from ._acquisition import select
 from ._data import Batch
 from ._misfits import Misfit
 from ._processes import rank, total_over_processes, world_size
-from ._wavelet import match
+from ._spectrum import convolve
+from ._wavelet import integrated_wavelet, matching_filter, with_observed_near_field
+
+GAIN = 0
 
 KEPT_PER_PERIOD = 5  # Copies of the forward field for the gradient, per period of the band's corner frequency.
 
@@ -48,7 +52,7 @@ def evaluate(
     flux, gradient = torch.zeros_like(observed.flux), torch.zeros_like(speed)
     if len(mine):
         own, rows = select(observed, mine.tolist()), slice(mine[0], mine[-1] + 1)
-        waves = solver.simulate(
+        waves = _simulate(
             model.with_speed(speed).resample(band.spacing), own.controls, duration=own.duration,
             receivers=own.receivers, dt=own.dt, scheme=scheme, backend=backend,
             gradient_interval=1 / (KEPT_PER_PERIOD * band.frequency) if str(scheme).startswith("fd") else None,
@@ -56,9 +60,14 @@ def evaluate(
         flux[rows] = waves.detach()
     flux = (total_over_processes(flux) if shared else flux).requires_grad_()
 
-    simulated, response = observed.with_flux(flux), None
+    simulated, response, near_field = observed.with_flux(flux), None, integrated_wavelet(observed)
     if estimate_wavelet:
-        simulated, response = match(simulated, observed, band.frequency)
+        response = matching_filter(simulated, observed, near_field, band.frequency)
+        simulated, near_field = observed.with_flux(convolve(flux, response)), convolve(near_field, response)
+    simulated = with_observed_near_field(simulated, observed, near_field)
+    if GAIN:
+        g = (observed.times / observed.duration + 0.05) ** GAIN
+        simulated, observed = (x.with_flux(x.flux * g) for x in (simulated, observed))
     if hasattr(misfit, "at"):
         misfit = misfit.at((batch.position + 1) / band.iterations)
     value = scalar(misfit(simulated, observed), "the misfit", "simulated.flux")
@@ -70,6 +79,13 @@ def evaluate(
         (gradient,) = torch.autograd.grad(waves, speed, residual[rows])
     gradient = total_over_processes(gradient) if shared else gradient
     return Evaluation(value.item(), gradient, simulated.with_flux(simulated.flux.detach()), response)
+
+
+def _simulate(*arguments: Any, **options: Any) -> Survey:
+    with warnings.catch_warnings():
+        # One slow cell would raise this in every iteration. The band's grid is checked once, when the band begins.
+        warnings.filterwarnings("ignore", "the grid is too coarse", BcmtorchWarning)
+        return solver.simulate(*arguments, **options)
 
 
 def scalar(value: Any, name: str, source: str) -> Tensor:

@@ -18,7 +18,7 @@ from ._spectrum import Spectrum, band_survey
 
 FIRST_CYCLES = 2.0  # Periods of the first band in the probing time: few enough for BCM's model to match.
 RATIO = 1.5  # Between the frequencies of consecutive bands, at most.
-GRID = 1.0
+GRID = 1.6
 SMOOTHING = 0.08  # In shortest wavelengths.
 ITERATIONS = {"fd": 100, "weno": 50}
 DECLINE = {"fd": 0.3, "weno": 0.7}
