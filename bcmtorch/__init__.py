@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import bcm, errors, io, solver
 from .bcm import Reconstruction, reconstruct
+from .bias import remove_bias
 from .controls import Controls
 from .degrade import degrade
 from .io import read_model, read_survey, write_model, write_survey
@@ -39,6 +40,7 @@ __all__ = [
     "read_survey",
     "reconstruct",
     "refine",
+    "remove_bias",
     "simulate",
     "solver",
     "write_model",

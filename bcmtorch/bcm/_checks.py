@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import avg_pool1d
 
 from .._tensors import Array, to_numpy
 from ..errors import SurveyError, warn
@@ -10,8 +11,10 @@ from ._products import flux_term
 from ._responses import Responses
 from ._screen import Screen
 
-SUSPECT_ASYMMETRY, HOPELESS_ASYMMETRY = 0.1, 0.5
-STRONG_EDGE = 0.02
+SUSPECT_ASYMMETRY, HOPELESS_ASYMMETRY = 0.05, 0.5
+STRONG_EDGE = 0.03  # Of the total flux, lost by the time T.
+STRONG_OFFSET = 0.015  # Of its peak, at the end of the receivers among the shots by the time 2T.
+LEAST_TRUST = 0.2
 POOR_DATA = 0.3  # −λ_min/λ_max
 
 
@@ -65,6 +68,25 @@ def check_energy(eigenvalues: Tensor) -> None:
         )
 
 
+def check_trust(trust: Tensor) -> None:
+    """`trust` is over (level, γ)."""
+    if trust[: len(trust) // 2].median() < LEAST_TRUST:
+        warn(
+            "the recovered rays contradict one another even at small depths, so the model is probably wrong. "
+            "Check that the data are the flux, the time integral of the normal derivative, for this wavelet; "
+            "if they are, use more shots and delays."
+        )
+
+
+def check_offsets(windows: list[Responses]) -> None:
+    peaks = torch.cat([avg_pool1d(each.moments.detach(), each.per_delay, 1).abs().amax(2) for each in windows])
+    if peaks[:, 3].max() > STRONG_OFFSET * peaks[:, 0].mean():
+        warn(
+            "some shots' receivers stop within the support, where the wave is still strong. BCM needs each shot "
+            "at all the others that it reaches by 2T. Record longer offsets, or probe for a shorter time."
+        )
+
+
 def edge_function(x: Array, spacing: float) -> Array:
     """Its integral against the flux is what one more shot spacing of receivers at each end would add."""
     near = np.minimum(x - x[0], x[-1] - x) <= spacing / 4
@@ -75,7 +97,7 @@ def lost_flux(responses: Responses, screen: Screen) -> Tensor:
     """(level, γ): the flux at the ends of the receivers, as a fraction of all. `responses` have unit profiles."""
     products = flux_term(responses).unflatten(0, (responses.n_time, -1))
     tests = screen.tests(products.new_full((1,), screen.spacing))[0] * products.new_tensor(screen.norms)
-    total, _, edge = torch.einsum("gs,ksf->fkg", tests, products).abs()
+    total, _, edge = torch.einsum("gs,ksf->fkg", tests, products[..., :3]).abs()
     return (edge / total.mean(0)).cummax(0).values
 
 

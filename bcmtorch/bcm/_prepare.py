@@ -13,30 +13,33 @@ from ._mute import muted_gathers
 from ._products import gram_of
 from ._responses import Responses, integrate
 from ._screen import Screen
-from ._shaping import Shaper, is_tent, relative_noise
+from ._shaping import Shaper, is_tent, relative_noise, wavelet_end
 
 
 def prepare(survey: Survey, screen: Screen, windows: list[tuple[int, int]]) -> tuple[list[Responses], float]:
     """The responses to profiles of unit norm, and the worst asymmetry of the data as they came.
 
-    The moments are with 1, with x from the window's centre, and with the receivers' ends.
+    The moments are with 1, with x from the window's centre, with the receivers' ends, and with those ends
+    that lie among the shots.
     """
     controls, times = survey.controls, survey.dt * np.arange(survey.flux.shape[2])
     wavelet = to_numpy(controls.wavelet(times))
     tent = is_tent(wavelet, controls.delay, times)
     duration = 2 * controls.probing_time
     if not tent:  # A late wavelet is moved earlier, which takes more of the record if there is more.
-        duration = max(duration, min(survey.duration, duration + times[np.abs(wavelet).argmax()]))
+        late = times[wavelet_end(wavelet)] + controls.delay
+        duration = max(duration, min(survey.duration, 2 * duration, duration + late))
     gathers = muted_gathers(survey, screen.spacing, duration)
     prepared = []
     for start, stop in windows:
         shots = screen.shots[start:stop]
-        functions = partial(_functions, origin=screen.gamma[start:stop].mean(), spacing=screen.spacing)
+        functions = partial(_functions, gamma=screen.gamma[start:stop], spacing=screen.spacing)
         prepared.append(integrate(survey, gathers, shots, functions, duration).scaled(1 / screen.norms[shots]))
         _checks.check_direct_wave(prepared[-1])
     with torch.no_grad():
         asymmetry = max(_checks.asymmetry(gram_of(each)) for each in prepared)
     _checks.check_reciprocity(asymmetry)
+    _checks.check_offsets(prepared)
     if tent:
         return prepared, asymmetry
     shaper = Shaper.design(prepared[0], statistics.median_high(relative_noise(each.pairs) for each in prepared))
@@ -48,5 +51,6 @@ def prepare(survey: Survey, screen: Screen, windows: list[tuple[int, int]]) -> t
     return shaped, asymmetry
 
 
-def _functions(x: Array, origin: float, spacing: float) -> Array:
-    return np.stack([np.ones_like(x), x - origin, _checks.edge_function(x, spacing)])
+def _functions(x: Array, gamma: Array, spacing: float) -> Array:
+    edge = _checks.edge_function(x, spacing)
+    return np.stack([np.ones_like(x), x - gamma.mean(), edge, edge * (x > gamma[0]) * (x < gamma[-1])])

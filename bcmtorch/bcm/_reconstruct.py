@@ -23,9 +23,9 @@ from ._products import coordinate_products, gram_of
 from ._responses import require_record
 from ._result import Diagnostics, Rays, Reconstruction
 from ._screen import Screen, screen_of
-from ._sheet import Averaging, Sheet, follow_rays, midpoints
+from ._sheet import Options, Sheet, follow_rays, midpoints
 from ._spread import receiver_spacing
-from ._trust import expected_error, trust_of
+from ._trust import PER_LOSS, expected_error, trust_of
 from ._windows import merge, plan_windows
 
 BYTES_PER_ENTRY = 56  # Of a Gram matrix, with the copies that its assembly and factorisation make.
@@ -41,6 +41,7 @@ def reconstruct(
     regularisation: Regularisation = None,
     sigma_gamma: float | None = None,
     sigma_t: float | None = None,
+    correct_edges: bool = True,
     window: int | None = None,
     progress: bool = False,
 ) -> Reconstruction:
@@ -53,12 +54,13 @@ def reconstruct(
             By default it is three times the most negative eigenvalue, and at least 1e-6.
         sigma_gamma: the length over which the images are averaged. By default it grows with depth and with noise.
         sigma_t: the time over which they are averaged. By default the delay, or more if the band is narrow.
+        correct_edges: remove the error that the support's ends cause, where the data allow it. The paper does not.
         window: the number of shots in each window of sliding support. By default long lines slide.
         progress: show a progress bar.
     """
     if not isinstance(survey, Survey):
         raise SurveyError(f"reconstruct takes a bcmtorch.Survey, not {type(survey).__name__}.")
-    averaging = _checked_options(grid, regularisation, sigma_gamma, sigma_t)
+    options = _checked_options(grid, regularisation, sigma_gamma, sigma_t, correct_edges)
     require_record(survey, 2)
     controls, spacing = survey.controls, receiver_spacing(survey)
     screen = screen_of(controls)
@@ -82,9 +84,9 @@ def reconstruct(
             gram = (gram + gram.T) / 2
             factor = factorise(gram, products, regularisation)
             wavelet = responses.wavelet[: responses.n_time * responses.per_delay + 1]
-            sheet = follow_rays(factor, products, part, wavelet, controls.delay, averaging)
+            sheet = follow_rays(factor, products, part, wavelet, controls.delay, options)
             losses.append(_checks.lost_flux(responses, part))
-            sheets.append(replace(sheet, doubt=(sheet.doubt**2 + losses[-1] ** 2).sqrt()))
+            sheets.append(replace(sheet, doubt=(sheet.doubt**2 + (PER_LOSS * losses[-1]) ** 2).sqrt()))
             if worst is None or factor.epsilon.item() > worst.regularisation:
                 worst = _diagnostics(factor, asymmetry, len(part.gamma), len(windows))
             advance()
@@ -104,39 +106,45 @@ def reconstruct_from_products(
     regularisation: Regularisation = None,
     sigma_gamma: float | None = None,
     sigma_t: float | None = None,
+    correct_edges: bool = True,
 ) -> Reconstruction:
     """`reconstruct` from a Gram matrix and (n, 3) products with 1, x and z that were computed elsewhere.
 
     With integrals over simulated waves this is the paper's pseudo-reconstruction. The wavelet is taken as it
     is, so it should be a pulse of one sign. The default grid has eight cells to a shot spacing.
     """
-    averaging = _checked_options(grid, regularisation, sigma_gamma, sigma_t)
+    options = _checked_options(grid, regularisation, sigma_gamma, sigma_t, correct_edges)
     gram = as_float_tensor(gram, "the Gram matrix", SettingsError)
     matrix, columns, screen = normalised(gram, products, controls)
     if columns.shape[1] != 3:
         raise SettingsError(f"the products must have three columns, for 1, x and z, not {columns.shape[1]}.")
     columns = torch.stack([columns[:, 0], columns[:, 1] - screen.gamma.mean() * columns[:, 0], columns[:, 2]], 1)
     factor = factorise(matrix, columns, regularisation)
-    sheet = follow_rays(factor, columns, screen, fine_wavelet(controls, matrix), controls.delay, averaging)
+    sheet = follow_rays(factor, columns, screen, fine_wavelet(controls, matrix), controls.delay, options)
     diagnostics = _diagnostics(factor, _checks.asymmetry(gram), controls.n_space, 1)
     return _result(sheet, screen, grid or default_grid(sheet, controls.support, screen.spacing / 8), diagnostics, gram)
 
 
 def _checked_options(
-    grid: VelocityModel | None, regularisation: Regularisation, sigma_gamma: float | None, sigma_t: float | None
-) -> Averaging:
+    grid: VelocityModel | None,
+    regularisation: Regularisation,
+    sigma_gamma: float | None,
+    sigma_t: float | None,
+    correct_edges: bool,
+) -> Options:
     if grid is not None and not isinstance(grid, VelocityModel):
         raise SettingsError(f"grid must be a VelocityModel, of which only the grid is read, not {type(grid).__name__}.")
     check_regularisation(regularisation)
-    return Averaging(
+    return Options(
         None if sigma_gamma is None else positive_number(sigma_gamma, "sigma_gamma"),
         None if sigma_t is None else positive_number(sigma_t, "sigma_t"),
+        bool(correct_edges),
     )
 
 
 def _diagnostics(factor: Factor, asymmetry: float, shots: int, windows: int) -> Diagnostics:
     eigenvalues = factor.eigenvalues / factor.eigenvalues[-1]
-    return Diagnostics(asymmetry, eigenvalues, factor.epsilon.item(), windows, factor.gram.detach(), shots)
+    return Diagnostics(asymmetry, eigenvalues, factor.epsilon.item(), windows, False, factor.gram.detach(), shots)
 
 
 def _result(
@@ -154,5 +162,7 @@ def _result(
         diagnostics.regularisation,
         diagnostics.windows,
     )
+    diagnostics = replace(diagnostics, edges_corrected=sheet.edges_corrected)
     rays = Rays(like(screen.gamma, sheet.x), sheet.xi, sheet.x, sheet.z, *at_levels)
+    _checks.check_trust(rays.trust)
     return Reconstruction(VelocityModel(speed, grid.spacing, grid.x0), trust, rays, sheet.images, diagnostics)

@@ -75,9 +75,11 @@ def integrate(
         if spread is not previous:
             profiles = controls.profiles(torch.from_numpy(spread.x).to(device))
             values = like(functions(spread.x), profiles)
-            weights, previous = spread.weights(torch.cat([values, profiles]) if pairs else values), spread
+        if spread is not previous or not spread.complete:
+            weights = spread.weights(torch.cat([values, profiles]) if pairs else values, profiles[row])
+        previous = spread
         series.append(weights @ gathers[shot][:, :samples].to(device).double())
-        loads.append(values @ (profiles[row] * like(spread.widths, profiles)))
+        loads.append(values @ profiles[row] * spread.spacing)
     times = survey.dt * np.arange(samples)
     wavelet = controls.wavelet(torch.from_numpy(times).to(device))
 

@@ -37,12 +37,14 @@ class Diagnostics:
         eigenvalues: of A over the largest, increasing. Exact data have no negative ones.
         regularisation: the Tikhonov parameter that was used, over the largest eigenvalue.
         windows: how many windows of sliding support were merged; 1 is the full support.
+        edges_corrected: whether the error from the ends of the support was removed, in every window.
     """
 
     asymmetry: float
     eigenvalues: Tensor
     regularisation: float
     windows: int
+    edges_corrected: bool
     _gram: Tensor = field(repr=False)
     _shots: int = field(repr=False)
 
@@ -62,7 +64,8 @@ class Reconstruction:
         model: smooth and positive, and continued outside the ray tube.
         trust: on the model's grid, from 0 where the speed is a mere continuation to 1.
         rays: the ray coordinates from which the model is made.
-        images: (3, ξ, γ), of 1, x and z, over `rays.xi` and `rays.gamma`.
+        images: (3, ξ, γ), of 1, x and z, over `rays.xi` and `rays.gamma`. Their ratios are `rays.x` and
+            `rays.z` before the edges are corrected.
     """
 
     model: VelocityModel

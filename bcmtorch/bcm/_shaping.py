@@ -13,7 +13,7 @@ import torch
 from scipy import fft, linalg
 from torch import Tensor
 
-from .._shapes import ONSET, TentWavelet
+from .._shapes import TentWavelet
 from .._tensors import Array, like, to_numpy
 from ..errors import SurveyError
 from ._responses import Responses, decimation
@@ -21,8 +21,11 @@ from ._responses import Responses, decimation
 DAMPING = 1e-8  # Limits the filter's gain where the data are exact.
 TOLERATED_NOISE = 0.02  # Of the direct wave, after high frequencies are raised.
 LATERAL_DAMPING = 2e4  # Times the noise's variance, at the highest wavenumber along the line.
-SILENT = 1e-4  # Of the wavelet's peak.
-GOOD_ENOUGH = 0.01  # Of the tent's energy: a closer fit is not worth a longer lag.
+SILENCE = 1e6  # The weight of what the filter lets through too early.
+UNSTARTED = 1e-14  # Of the wavelet's energy.
+ADVANCES = 6  # How many are tried.
+MISFIT_COST = 2.0  # The share of the depth that is given up for each share of the tent's energy that is fitted.
+GOOD_ENOUGH = 0.98  # The merit at which no later advance is tried.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +45,32 @@ class Shaper:
         tent = to_numpy(TentWavelet(responses.delay).values(responses.step * np.arange(count)))
         tent /= tent.sum()
         scale = np.abs(fft.rfft(wavelet, 4 * count)).max()
-        convolve = _convolution(wavelet / scale)
+        convolve, targets = _convolution(wavelet / scale), _convolution(tent)[:, : 3 * count // 4]
         slope = np.diff(np.eye(count), axis=0, prepend=0) * responses.per_delay
         roughness = (noise / TOLERATED_NOISE) ** 2 * slope.T @ slope
-        targets = _convolution(tent)[:, : count // 2]
-        # Roughness is counted from the filter that changes nothing, which raises no noise.
         normal = convolve.T @ convolve + roughness + DAMPING * np.eye(count)
-        filters = linalg.solve(normal, convolve.T @ targets + roughness[:, :1], assume_a="pos")
-        # A wavelet that is not minimum phase can only be shaped into a later tent.
-        misfits = ((convolve @ filters - targets) ** 2).sum(0) / (tent @ tent)
-        taps = filters[:, np.argmax(misfits <= misfits.min() + GOOD_ENOUGH)] / scale
-        shaped = np.abs(np.convolve(taps, wavelet)[:count])
-        onset = int(np.argmax(shaped > max(SILENT, noise) * shaped.max()))
-        return cls(_convolution(taps), max(onset - math.ceil(ONSET * responses.per_delay), 0), noise)
+        # Roughness is counted from the filter that changes nothing, which raises no noise.
+        loads = convolve.T @ targets + roughness[:, :1]
+
+        # A wavelet that is not minimum phase can only be shaped into a later tent. If nothing precedes that,
+        # the whole record can be moved earlier again.
+        end = min(wavelet_end(wavelet) + responses.per_delay, targets.shape[1] - 1)
+        designs, full = [], responses.n_time * responses.per_delay
+        for advance in np.unique(np.linspace(0, end, ADVANCES).astype(int)).tolist():
+            silence = SILENCE * convolve[:advance].T @ convolve[:advance]
+            lagged = slice(advance, advance + full // 2)
+            filters = linalg.cho_solve(linalg.cho_factor(normal + silence), loads[:, lagged])
+            misfits = ((convolve @ filters - targets[:, lagged]) ** 2).sum(0) / (tent @ tent)
+            reaches = (min(full, (count - advance) / 2) - np.arange(len(misfits))) / full
+            merits = reaches - MISFIT_COST * misfits
+            designs.append((merits.max(), advance, filters[:, merits.argmax()] / scale))
+            if merits.max() > GOOD_ENOUGH:
+                break
+        _, advance, taps = max(designs, key=lambda design: design[0])
+        gain = np.abs(np.convolve(taps, wavelet)[:count]).max() / np.abs(wavelet).max()
+        # Until the source starts there is only noise, which the filter would integrate.
+        started = np.cumsum(wavelet**2) > UNSTARTED * (wavelet @ wavelet)
+        return cls(_convolution(taps / gain) * started, advance, noise)
 
     def apply(self, responses: Responses, areas: Array | None) -> Responses:
         """`areas` are those of the profiles if these stand in a row along the line, else None."""
@@ -72,9 +88,9 @@ class Shaper:
 
     @functools.cached_property
     def _modes(self) -> tuple[Array, Array, Array]:
-        """The filter's singular triplets, and each one's gain over that in the wavelet's own band."""
+        """The filter's outputs, gains and inputs. It leaves the wavelet's peak as high as it was."""
         left, gains, right = linalg.svd(self.matrix)
-        return left * gains, gains / np.median(gains[: len(gains) // 4]), right
+        return left * gains, gains, right
 
     def _excess(self, pairs: Tensor) -> Tensor:
         """The part of the filter's output that is mostly noise.
@@ -99,6 +115,12 @@ class Shaper:
 def is_tent(wavelet: Array, delay: float, times: Array) -> bool:
     tent = to_numpy(TentWavelet(delay).values(times))
     return bool(np.abs(wavelet - tent).max() < 1e-3)
+
+
+def wavelet_end(wavelet: Array) -> int:
+    """The sample by which nearly all of the wavelet's energy is spent."""
+    energy = np.cumsum(wavelet**2)
+    return int(np.searchsorted(energy, 0.999 * energy[-1]))
 
 
 def relative_noise(pairs: Tensor) -> float:

@@ -33,38 +33,40 @@ class Sheet:
     z: Tensor
     speed: Tensor
     doubt: Tensor  # The relative error that the method itself is likely to have made.
+    edges_corrected: bool
 
 
 @dataclass(frozen=True)
-class Averaging:
-    """The user's widths of the Gaussian average, or None for those that suit the data."""
+class Options:
+    """As in `reconstruct`."""
 
     sigma_gamma: float | None
     sigma_t: float | None
+    correct_edges: bool
 
 
 def follow_rays(
-    factor: Factor, products: Tensor, screen: Screen, wavelet: Tensor, delay: float, averaging: Averaging
+    factor: Factor, products: Tensor, screen: Screen, wavelet: Tensor, delay: float, options: Options
 ) -> Sheet:
     """`products` are with 1, x from the screen's centre, and z; `wavelet` holds the samples on [0, T]."""
     n_time = len(products) // len(screen.gamma)
     parts, line = deeper_parts(factor, products, n_time), Line.of(wavelet, delay, n_time, factor.epsilon)
     lead, width = _pulse(wavelet, n_time)
-    sigma_t = width if averaging.sigma_t is None else averaging.sigma_t / delay
+    sigma_t = width if options.sigma_t is None else options.sigma_t / delay
     weights = time_weights(parts.new_full((n_time,), sigma_t), lead)
     unit, moment = line.images(weights)
     xi = moment / unit
-    if averaging.sigma_gamma is None:
+    if options.sigma_gamma is None:
         sigma = _widths(parts, weights, screen, factor.epsilon)
     else:
-        sigma = parts.new_full((n_time,), averaging.sigma_gamma)
+        sigma = parts.new_full((n_time,), options.sigma_gamma)
     images = on_screen(parts, weights, screen, sigma) / unit[:, None]
     if not (images.isfinite().all() and images[0, :3].mean() > 0 and (xi[1:] > 0).all()):
         raise SurveyError(
             "the waves do not add up to a constant under the surface. Check that the wavelet and the profiles "
             "are those that made the data, and that the receivers surround the shots."
         )
-    twin = layered_twin(factor, products, screen)
+    twin = layered_twin(factor, products, screen) if options.correct_edges else None
     x, z = _corrected(images, twin, weights, screen, sigma)
     wider = _corrected(on_screen(parts, weights, screen, 2 * sigma), twin, weights, screen, 2 * sigma)
     speed = _speed(x, z, xi, delay)
@@ -72,7 +74,7 @@ def follow_rays(
     doubt = doubt_of((speed / _speed(*wider, xi, delay)).log(), _skew(x, z), incompleteness)
     origin = float(screen.gamma.mean())
     images = torch.stack([images[0], images[1] + origin * images[0], images[2]])
-    return Sheet(xi, images, x + origin, z, speed, doubt)
+    return Sheet(xi, images, x + origin, z, speed, doubt, twin is not None)
 
 
 def with_surface(x: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:

@@ -4,30 +4,59 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import torch
+from scipy import fft, sparse
 from torch import Tensor
 
-from .._interpolation import cell_widths, lagrange_stencil
+from .._interpolation import lagrange_stencil
 from .._tensors import Array, like, to_numpy
 from ..errors import SurveyError
 from ..survey import Survey
 
+ON_GRID = 1e-3  # Of the spacing.
+MOST_REFINEMENT = 8  # Points of the even grid for each receiver.
+
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """One shot's receivers, as distinct increasing positions from its first live trace to its last."""
+    """One shot's live receivers, and the even grid `x` between the outermost on which integrals are taken."""
 
     x: Array
-    widths: Array
-    traces: sparse.csr_array  # (position, receiver): sorts, averages repeats and fills dead traces.
+    known: Array  # The distinct positions of the live receivers, increasing.
+    merge: sparse.csr_array  # (known, receiver): sorts, and averages repeats.
 
-    def weights(self, functions: Tensor) -> Tensor:
-        """(n, receiver) weights that integrate a gather against `functions`, given as (n, len(x))."""
-        entries = self.traces.tocoo()
-        scale = like(entries.data * self.widths[entries.row], functions)
-        terms = functions[:, like(entries.row.astype(np.int64), functions)] * scale
-        empty = functions.new_zeros(len(functions), self.traces.shape[1])
-        return empty.index_add(1, like(entries.col.astype(np.int64), functions), terms)
+    @property
+    def spacing(self) -> float:
+        return float(self.x[-1] - self.x[0]) / (len(self.x) - 1)
+
+    @property
+    def complete(self) -> bool:
+        return len(self.x) == len(self.known) and np.abs(self.x - self.known).max() <= ON_GRID * self.spacing
+
+    def weights(self, functions: Tensor, profile: Tensor) -> Tensor:
+        """(n, receiver) weights that integrate the gather of `profile` against `functions`, both given on `x`."""
+        weights = functions * self.spacing
+        if not self.complete:
+            fill = _interpolation(self.known, self.x)
+            shapes, amplitudes = self._near_field(to_numpy(profile), fill)
+            weights = _times(weights, fill) + weights @ like(shapes, weights) @ like(amplitudes, weights)
+        return _times(weights, self.merge)
+
+    def _near_field(self, profile: Array, fill: sparse.csr_array) -> tuple[Array, Array]:
+        """What interpolation misses at the profile's corners, as (x, 3) shapes and (3, known) weights.
+
+        The flux there is as sharp as the profile φ and its static response |k|·φ, whatever the medium.
+        Their amplitudes, and that of a blunter copy, are fitted to the sharpest part of the live traces.
+        """
+        if len(self.known) < 16 or not profile.any():
+            return np.zeros((len(self.x), 0)), np.zeros((0, len(self.known)))
+        size = fft.next_fast_len(2 * len(profile))
+        angles = 2 * np.pi * fft.rfftfreq(size)
+        static = 2 * np.sin(angles / 2)
+        filters = np.stack([np.ones_like(angles), static, static * np.cos(angles / 2) ** 2])
+        shapes = fft.irfft(filters * fft.rfft(profile, size), size)[:, : len(profile)].T
+        sampled, sharp = _interpolation(self.x, self.known) @ shapes, _fourth_differences(self.known)
+        return shapes - fill @ sampled, np.linalg.pinv(sharp @ sampled, rcond=1e-2) @ sharp
 
 
 def spreads(survey: Survey, shots: Array) -> Iterator[Spread]:
@@ -44,7 +73,7 @@ def spreads(survey: Survey, shots: Array) -> Iterator[Spread]:
 
 
 def receiver_spacing(survey: Survey) -> float:
-    return float(np.median(np.diff(next(spreads(survey, np.array([len(survey.flux) // 2]))).x)))
+    return float(np.median(np.diff(next(spreads(survey, np.array([len(survey.flux) // 2]))).known)))
 
 
 def _spread(positions: Array, live: Array, shot: int) -> Spread:
@@ -55,15 +84,39 @@ def _spread(positions: Array, live: Array, shot: int) -> Spread:
             "Record it on a line of receivers, or leave it out."
         )
     merge = sparse.csr_array((1 / repeats[group], (group, np.flatnonzero(live))), shape=(len(known), len(live)))
-    x = np.unique(positions[(positions >= known[0]) & (positions <= known[-1])])
-    columns, weights = lagrange_stencil(known, x)
+    gaps = np.diff(known)
+    # Receivers on stations, some of them empty, keep their stations.
+    stations = gaps / gaps.min()
+    on_stations = np.abs(stations - stations.round()).max() <= ON_GRID
+    count = stations.round().sum() if on_stations else np.ptp(known) / np.quantile(gaps, 0.25)
+    return Spread(np.linspace(known[0], known[-1], min(round(count), MOST_REFINEMENT * len(gaps)) + 1), known, merge)
+
+
+def _interpolation(nodes: Array, points: Array) -> sparse.csr_array:
+    columns, weights = lagrange_stencil(nodes, points)
     # A cubic across a long gap magnifies the traces beside it, and their noise.
     wild = np.abs(weights).sum(1) > 2
     if wild.any():
-        pair, linear = lagrange_stencil(known, x[wild], size=2)
         weights[wild] = 0
-        columns[wild, :2], weights[wild, :2] = pair, linear
-    rows = np.repeat(np.arange(len(x)), columns.shape[1])
-    fill = sparse.csr_array((weights.ravel(), (rows, columns.ravel())), shape=(len(x), len(known)))
-    fill.eliminate_zeros()
-    return Spread(x, cell_widths(x), fill @ merge)
+        columns[wild, :2], weights[wild, :2] = lagrange_stencil(nodes, points[wild], size=2)
+    return _banded(columns, weights, len(nodes))
+
+
+def _fourth_differences(nodes: Array) -> sparse.csr_array:
+    """Rows of unit norm, each of which sends every cubic to zero."""
+    columns = np.arange(len(nodes) - 4)[:, None] + np.arange(5)
+    near = nodes[columns] / np.ptp(nodes[columns], axis=1, keepdims=True)
+    weights = 1 / (near[:, :, None] - near[:, None] + np.eye(5)).prod(2)
+    return _banded(columns, weights / np.linalg.norm(weights, axis=1, keepdims=True), len(nodes))
+
+
+def _banded(columns: Array, weights: Array, width: int) -> sparse.csr_array:
+    rows = np.repeat(np.arange(len(columns)), columns.shape[1])
+    return sparse.csr_array((weights.ravel(), (rows, columns.ravel())), shape=(len(columns), width))
+
+
+def _times(dense: Tensor, matrix: sparse.csr_array) -> Tensor:
+    entries = matrix.tocoo()
+    rows, columns = (like(each.astype(np.int64), dense) for each in (entries.row, entries.col))
+    terms = dense[:, rows] * like(entries.data, dense)
+    return torch.index_add(dense.new_zeros(len(dense), matrix.shape[1]), 1, columns, terms)

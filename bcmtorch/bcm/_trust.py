@@ -10,6 +10,7 @@ LEAST_ERROR = 0.002
 PER_SENSITIVITY = 0.9
 PER_SKEW = 0.3
 PER_ROUGHNESS = 0.7
+PER_LOSS = 2.0  # Of the flux at the ends of the receivers. Not fitted: about as much again lies beyond.
 HALF_TRUST = 0.05  # The expected relative error at which trust is ½.
 
 
