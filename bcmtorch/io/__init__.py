@@ -4,5 +4,15 @@ from ._describe import describe
 from ._models import read_model, write_model
 from ._surveys import read_survey, write_survey
 from ._traces import Traces, read_traces
+from ._wavelets import read_wavelet
 
-__all__ = ["Traces", "describe", "read_model", "read_survey", "read_traces", "write_model", "write_survey"]
+__all__ = [
+    "Traces",
+    "describe",
+    "read_model",
+    "read_survey",
+    "read_traces",
+    "read_wavelet",
+    "write_model",
+    "write_survey",
+]

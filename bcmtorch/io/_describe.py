@@ -1,11 +1,13 @@
 """Say what a file holds."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
 
 from .._resources import format_bytes
 from .._tensors import Array
+from ..errors import FileError
 from ._files import PathLike, check_format, detect_format, existing_file, plain
 from ._layout import LAYOUTS
 from ._models import FORMATS, read_stored
@@ -34,8 +36,11 @@ def describe(
         return facts | _survey(file)
     if kind in ("segy", "su"):
         traces = read_traces(file, format=kind)
-        if plausible(traces.samples).mean() < 0.9 or traces.samples.std() > traces.samples.mean():
+        if not plausible(traces.samples).all():
             return facts | _traces(traces)
+        with contextlib.suppress(FileError):
+            return facts | _model(read_stored(file, kind, Options()))
+        return facts | _traces(traces)  # A cube of speeds.
     return facts | _model(read_stored(file, kind, Options(None, variable, dtype, decimal)))
 
 

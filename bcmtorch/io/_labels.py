@@ -17,6 +17,7 @@ def without_labels(path: Path, table: Array, heading: list[str], spelling: Spell
     if table.shape[1] == 3 and (points := _from_points(path, table, heading)):
         return points
     width = table.shape[1]
+    table = _in_numbered_order(path, table, heading)
     across = None
     if len(heading) == width > 1 and None not in (numbers := [spelling.number(cell) for cell in heading[1:]]):
         across = np.array(numbers, float)
@@ -38,6 +39,17 @@ def without_labels(path: Path, table: Array, heading: list[str], spelling: Spell
         stored.layout = "xz" if re.match(r"(?i)x\b", corner) else "zx"
         place_on_axes(path, stored, *((across, down) if stored.layout == "xz" else (down, across)))
     return stored
+
+
+def _in_numbered_order(path: Path, table: Array, heading: list[str]) -> Array:
+    """Columns headed x0, x1, … go by their numbers."""
+    names = [match for cell in heading if (match := re.fullmatch(r"([^\W\d]\D*)(\d+)", cell))]
+    if not len(names) == len(heading) == table.shape[1] or len({name[1] for name in names}) > 1:
+        return table
+    order = np.argsort([int(name[2]) for name in names], kind="stable")
+    if (np.diff(order) < 0).any():
+        log.info("%s: put the columns in the order of the numbers in their headings", path.name)
+    return table[:, order]
 
 
 def _counts_from_zero(labels: Array, speeds: Array) -> bool:

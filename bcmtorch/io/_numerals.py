@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import FileError
+from ._files import log
 
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _SPACED_GROUPS = re.compile(r"[-+]?[1-9]\d?( \d{3})([.,]\d+)?")
-_FORTRAN_EXPONENT = str.maketrans("Dd−", "ee-")
+_FORTRAN_EXPONENT = str.maketrans("Dd−．", "ee-.")
 _PADDING = " \t\u00a0\u200b\ufeff\"'[]"
 
 
@@ -63,6 +64,9 @@ def find_spelling(path: Path, lines: list[str], decimal: str | None, cells: int 
         return Spelling(separator, "," if both.rindex(",") > both.rindex(".") else ".")
     if separator == ";" or not all(_GROUPED[","].fullmatch(cell) for cell in marked):
         return Spelling(separator, ",")
+    if separator == ",":  # Where commas separate, a point is the decimal mark.
+        log.info("%s: took the comma of %r to mark thousands; `decimal` overrides that", path.name, marked[0])
+        return plain
     raise FileError(
         f"in {path}, the comma of {marked[0]!r} may mark decimals or thousands. Set `decimal` to , or to . "
         "to say which is the decimal mark."

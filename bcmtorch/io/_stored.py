@@ -63,7 +63,7 @@ def check_array(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any] | None 
 
 def even_step(positions: Array, tolerance: float = 0.02) -> float | None:
     """The step of evenly spaced positions, which may have been rounded; None if they are not."""
-    if len(positions) < 2:
+    if len(positions) < 2 or not np.isfinite(positions).all():
         return None
     step = (float(positions[-1]) - float(positions[0])) / (len(positions) - 1)
     even = np.abs(np.diff(positions.astype(float)) - step).max() < tolerance * abs(step)

@@ -1,8 +1,10 @@
 """Sum point shots into combs, and turn what the instruments measured into the boundary flux."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import torch
-from scipy import sparse
+from scipy import ndimage, signal
 
 from .._resources import require_memory
 from .._tensors import Array, to_numpy
@@ -11,37 +13,75 @@ from ..survey import Survey
 from ._line import Line
 from ._waves import integral
 
+FILTER_REACH = 7  # In shot spacings. A shorter filter is not flat enough to keep the data reciprocal.
 
-def comb_survey(
-    line: Line, controls: Controls, strengths: Array, dt: float, *, factor: float, local: Array, buried: bool
-) -> Survey:
-    """Each comb has the stations that all of its shots have.
 
-    The traces are factor·(Λ + a + b·k² + c·s²) times the drive, with `local` = (a, b, c). The drive is the
-    wavelet if they are `buried` pressures, and otherwise its integral, so that they are a flux already.
+@dataclass(frozen=True)
+class Instruments:
+    """The traces are factor·(Λ + constant + curvature·k² + inertia·s²) times a drive.
+
+    The drive of `buried` instruments is the wavelet. That of geophones is its integral, so they give the flux.
     """
+
+    buried: bool
+    factor: float
+    constant: float = 0.0
+    curvature: float = 0.0
+    inertia: float = 0.0
+
+
+def comb_controls(line: Line, tents: Controls, strengths: Array) -> Controls:
+    """The combs without their teeth, as functions of the stations."""
+    timing = tents.n_time, tents.probing_time
+    combs = Controls.from_points(line.shots, strengths, *timing, support=tents.support)
+    profiles = ndimage.convolve1d(to_numpy(combs.profiles(line.x)), _tooth_filter(line), axis=1, mode="constant")
+    return Controls.from_profiles(line.x, profiles, *timing, support=tents.support)
+
+
+def comb_survey(line: Line, controls: Controls, strengths: Array, dt: float, instruments: Instruments) -> Survey:
+    """Each comb has the stations that all of its shots have."""
     known = np.stack([line.known[row != 0].all(0) for row in strengths])
-    first, last = known.argmax(1), len(line.x) - known[:, ::-1].argmax(1)
-    width, samples = int((last - first).max()), line.traces.shape[1]
-    if last.max() - first.min() <= 2 * width:  # Shared receivers let refinement fire many shots at once.
-        width, first = int(last.max() - first.min()), np.full(len(first), first.min())
-    stations = np.minimum(first, len(line.x) - width)[:, None] + np.arange(width)
+    stations, samples = _stations(known), line.traces.shape[1]
     require_memory(3 * line.traces.itemsize * stations.size * samples, "cpu", "the survey", "Lower `n_space`.")
+    live = np.take_along_axis(known, stations, 1)
 
     wavelet = to_numpy(controls.wavelet(dt * np.arange(samples)))
-    drive = wavelet if buried else integral(wavelet, dt)
+    drive = wavelet if instruments.buried else integral(wavelet, dt)
+    acceleration = np.diff(drive, 2, prepend=0, append=drive[-1]) / dt**2
     profiles = to_numpy(controls.profiles(line.x))
     bends = np.diff(profiles, 2, prepend=0, append=0) / line.step**2
-    acceleration = np.diff(drive, 2, prepend=0, append=drive[-1]) / dt**2
     flux = np.empty((*stations.shape, samples), line.traces.dtype)
     for comb, (weights, columns) in enumerate(zip(strengths, stations, strict=True)):
-        shots = np.flatnonzero(weights)
-        mix = sum(weights[shot].item() * line.mix[shot * len(line.x) + columns] for shot in shots)
-        assert isinstance(mix, sparse.csr_array)
-        traces = (mix @ line.traces).astype(float) / factor
-        traces -= np.outer((local[0] * profiles - local[1] * bends)[comb, columns], drive)
-        traces -= np.outer(local[2] * profiles[comb, columns], acceleration)
-        flux[comb] = integral(traces, dt) if buried else traces
-    live = np.take_along_axis(known, stations, 1)
+        traces = sum(weights[shot] * line.gather(shot, columns).astype(float) for shot in np.flatnonzero(weights))
+        nearest_live = ndimage.distance_transform_edt(~live[comb], return_distances=False, return_indices=True)[0]
+        traces = ndimage.convolve1d(np.asarray(traces)[nearest_live], _tooth_filter(line), axis=0, mode="nearest")
+        traces /= instruments.factor
+        traces -= np.outer(
+            (instruments.constant * profiles[comb] - instruments.curvature * bends[comb])[columns], drive
+        )
+        traces -= np.outer(instruments.inertia * profiles[comb, columns], acceleration)
+        flux[comb] = integral(traces, dt) if instruments.buried else traces
     receivers = line.x[stations[0] if (stations == stations[0]).all() else stations]
     return Survey(controls, torch.from_numpy(flux), receivers, dt, live=None if live.all() else live)
+
+
+def _tooth_filter(line: Line) -> Array:
+    """A low-pass along the line, for the combs and their data alike.
+
+    The teeth's field stays at the surface and tells nothing, but it is so strong that it would be nearly all of a
+    refinement's misfit, and no grid coarser than the shots can simulate it.
+    """
+    stations_per_shot = line.shot_spacing / line.step
+    if stations_per_shot < 1.1:
+        return np.ones(1)
+    taps = 2 * round(FILTER_REACH * stations_per_shot) + 1
+    return signal.firwin(taps, 1 / stations_per_shot, window=("kaiser", 8))
+
+
+def _stations(known: Array) -> Array:
+    """(comb, receiver): windows of equal length, or one for all if that costs little, which lets shots be encoded."""
+    first, last = known.argmax(1), known.shape[1] - known[:, ::-1].argmax(1)
+    width = int((last - first).max())
+    if last.max() - first.min() <= 2 * width:
+        width, first = int(last.max() - first.min()), np.full(len(first), first.min())
+    return np.minimum(first, known.shape[1] - width)[:, None] + np.arange(width)

@@ -11,7 +11,7 @@ from ..io._files import log
 from ..survey import Survey
 from . import _checks
 from ._checks import Check
-from ._combs import comb_survey
+from ._combs import Instruments, comb_controls, comb_survey
 from ._direct import StaticLimit
 from ._gathers import Gathers
 from ._line import Line, lay_out
@@ -27,7 +27,7 @@ class Conversion:
     """The result of `convert`. Printing it gives the checks.
 
     Attributes:
-        survey: for `reconstruct` and `refine`; its controls are combs of the point shots.
+        survey: for `reconstruct` and `refine`; its controls are sums of the point shots.
         scale: the factor that was divided out of the amplitudes.
         checks: what BCM can do with these data. Each one that failed was also a warning.
     """
@@ -85,7 +85,7 @@ def convert(
     waves = _stack(line, usable, samples if buried else integral(samples, dt), dt, unit)
     found, static = measure(waves, samples, surface_speed, buried=buried, stated=scale)
     speed = found.surface_speed
-    local = _local_terms(static, found, gathers.depth, buried)
+    instruments = _instruments(static, found, unit, gathers.depth, buried)
 
     escapes = escape_times(line, dt, pulse, speed)
     options = {"support": support, "n_space": n_space, "n_time": n_time, "probing_time": probing_time}
@@ -94,10 +94,8 @@ def convert(
     tents = plan_controls(line, escapes, gathers.duration, pulse, speed, **options)  # type: ignore[arg-type]
     strengths = comb_strengths(line, tents)
     used = strengths.any(0)
-    controls = Controls.from_points(
-        line.shots[used], strengths[:, used], tents.n_time, tents.probing_time, support=tents.support
-    ).with_wavelet(wavelet, wavelet_dt)
-    survey = comb_survey(line, controls, strengths, dt, factor=found.factor * unit, local=local, buried=buried)
+    controls = comb_controls(line, tents, strengths).with_wavelet(wavelet, wavelet_dt)
+    survey = comb_survey(line, controls, strengths, dt, instruments)
 
     checks = _checks.geometry_checks(line, used, escapes, tents, speed, gathers.duration)
     if buried and gathers.depth:
@@ -137,17 +135,26 @@ def _stack(line: Line, usable: Array, drive: Array, dt: float, unit: float) -> P
     return plane_waves(shots, drive, dt, aperture, np.pi / 2 / line.step, points=True)
 
 
-def _local_terms(static: StaticLimit | None, scale: Scale, depth: tuple[float, float] | None, buried: bool) -> Array:
-    """The coefficients of 1, k² and s² that the instruments add to Λ, per unit of amplitude."""
+def _instruments(
+    static: StaticLimit | None, scale: Scale, unit: float, depth: tuple[float, float] | None, buried: bool
+) -> Instruments:
+    grid = None  # The source's own field on a second-order grid, which is known exactly.
+    if buried and depth is not None and scale.source == "stated":
+        grid = -1 / max(depth), -max(depth) / 2
     if static is not None:
         constant, curvature = static.values[[0, 2]] / scale.factor
+        if grid is not None and abs(constant - grid[0]) < 3 * static.errors[0] / abs(scale.factor):
+            constant, curvature = grid
     elif not buried:
         constant = curvature = 0.0
-    elif scale.source == "stated" and depth is not None:
-        constant, curvature = -1 / max(depth), -max(depth) / 2  # Exact for a second-order grid.
+    elif grid is not None:
+        warn("the data do not show the source's own field, so it was taken to be that of a second-order grid.")
+        constant, curvature = grid
     else:
         raise SurveyError(
             "hydrophones hear mostly the source's own field, and these data do not show it well enough to remove it: "
             "that takes low frequencies, little noise, the true wavelet and long spreads. Give `scale` and `depth`."
         )
-    return np.array([constant, curvature, curvature / scale.surface_speed**2 if buried else 0.0])
+    # Burial acts through κ² = k² + s²/c², so the static curvature has a partner in time.
+    inertia = curvature / scale.surface_speed**2 if buried else 0.0
+    return Instruments(buried, scale.factor * unit, constant, curvature, inertia)

@@ -12,7 +12,8 @@ import numpy as np
 from .._tensors import Array
 from ._waves import PlaneWaves
 
-EVANESCENT = 0.45  # Λ is a power series in s² for |s| < c·k; this much of that range is used.
+# Λ is a power series in s² for |s| < c·k. Terms, and how much of that range: from exact to tolerant of noise.
+EXTRAPOLATIONS = ((5, 0.45), (4, 0.6), (3, 0.6))
 
 
 @dataclass(frozen=True)
@@ -67,20 +68,36 @@ def moveout_speed(waves: PlaneWaves, wavelet: Array) -> float:
 
 def admittance(waves: PlaneWaves, wavelet: Array, speed: float, *, buried: bool) -> float:
     """The scale over the speed at the surface, from the early response to a uniform load."""
-    s, series, drive = _early(waves, wavelet, speed * waves.k[-1] if buried else np.inf)
+    s, series, drive = _early(waves, wavelet, speed * np.pi / 2 / waves.step)
     # The constant takes up a gradient of the speed, and the higher powers the depth of the instruments.
     basis = s[:, None] ** np.arange(5 if buried else 2) * drive[:, None]
     return float(least_squares(basis, series[0])[0][1])
 
 
-def static_limit(waves: PlaneWaves, speed: float) -> StaticLimit | None:
-    """None if the record or the spread is too short, or the sources too broad, to show it."""
+def static_limit(waves: PlaneWaves, speed: float, *, buried: bool) -> StaticLimit | None:
+    """None if the record or the spread is too short, or the sources too broad, to show it.
+
+    A cruder extrapolation is taken only while it has less noise, and agrees with the finer one within that.
+    """
+    best = None
+    for terms, reach in EXTRAPOLATIONS:
+        fit = _extrapolate(waves, speed, terms, reach, buried)
+        if best is None or (
+            fit is not None
+            and fit.errors[1] < best.errors[1] > 0.002 * abs(best.values[1])
+            and abs(fit.values[1] - best.values[1]) < 4 * best.errors[1]
+        ):
+            best = fit
+    return best
+
+
+def _extrapolate(waves: PlaneWaves, speed: float, count: int, reach: float, buried: bool) -> StaticLimit | None:
     s, series, drive = waves.laplace(10 / waves.duration)
     rows = []
     for k, response, power in zip(waves.k, series, waves.power, strict=True):
-        slow = np.abs(s) < EVANESCENT * speed * k
-        if k * waves.aperture > 14 and EVANESCENT * speed * k > 1.5 * s[0].real and power > 0.01:
-            basis = (s[slow, None] / (speed * k)) ** (2 * np.arange(5)) * drive[slow, None]
+        slow = np.abs(s) < reach * speed * k
+        if k * waves.aperture > 14 and reach * speed * k > 1.5 * s[0].real and power > 0.01:
+            basis = (s[slow, None] / (speed * k)) ** (2 * np.arange(count)) * drive[slow, None]
             coefficients, variances, _ = least_squares(basis, response[slow])
             rows.append((k, coefficients[0], np.sqrt(power / variances[0])))
     if len(rows) < 6:
@@ -90,7 +107,8 @@ def static_limit(waves: PlaneWaves, speed: float) -> StaticLimit | None:
     powers = (k[:, None, None] + waves.blur * nodes) ** np.arange(8)[:, None] @ (shares / shares.sum())
     independent = min(len(k), np.ptp(k) * waves.aperture / 4)  # Neighbouring wavenumbers share their noise.
     fits = []
-    for terms in ([1], [1, 3], [1, 3, 5], *(list(range(count)) for count in range(3, 9))):
+    choices = [] if buried else [[1], [1, 3], [1, 3, 5]]
+    for terms in choices + [list(range(size)) for size in range(3, 9)]:
         if len(terms) + 1 < independent or not fits:
             values, errors = np.zeros(8), np.zeros(8)
             values[terms], variances, residual = least_squares(powers[:, terms] * weight[:, None], limit * weight)

@@ -90,7 +90,7 @@ def plan_controls(
     if n_space is None:
         delay = Controls(support, 1, n_time, probing_time).delay
         length = support[1] - support[0]
-        half_base = max(min(TENT_WIDTH * speed * delay, length / 12), 2 * line.shot_spacing, 3 * line.step)
+        half_base = max(min(TENT_WIDTH * speed * delay, length / 12), 3 * line.shot_spacing, 3 * line.step)
         n_space = max(math.floor(length / half_base) - 1, 3)
     return Controls(support, n_space, n_time, probing_time)
 

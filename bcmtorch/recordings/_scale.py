@@ -86,16 +86,16 @@ def measure(
         surface_speed = positive_number(surface_speed, "`surface_speed`")
     rough = moveout_speed(waves, wavelet)
     ratio = admittance(waves, wavelet, rough, buried=buried)
-    static = static_limit(waves, rough)
+    static = static_limit(waves, rough, buried=buried)
     found = None
-    if static is not None and static.values[1] * ratio > 0:
+    if static is not None and static.values[1] * ratio <= 0:
+        static = None
+    if static is not None:
         slope = float(static.values[1])
         found = Scale(slope, 2 * float(static.errors[1]) / abs(slope) + 0.002, slope / ratio, "direct wave")
         # The speeds from the wave's amplitude and from its shape must roughly agree.
         if found.uncertainty > WORST_UNCERTAINTY or not 0.6 < found.surface_speed / rough < 1.6:
-            found = None
-    if found is None:
-        static = None
+            found, static = None, static if buried else None
     if stated is not None:
         scale = Scale(stated, 0.0, abs(stated / ratio), "stated")
     elif surface_speed is not None:

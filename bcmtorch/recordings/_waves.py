@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from .._tensors import Array
 
@@ -32,6 +31,7 @@ class PlaneWaves:
     drive: Array  # What the series are Λ times: ψ for a pressure gradient, ∫ψ for a flux.
     power: Array  # How strongly the shots excite each k.
     dt: float
+    step: float  # Between receivers.
     aperture: float
     blur: float  # The deviation of the Gaussian in k by which the window smooths Λ.
 
@@ -55,9 +55,9 @@ def taper(position: Array, flat: float) -> Array:
 
 
 def integral(series: Array, dt: float) -> Array:
-    """From t = 0, by the trapezoid rule with its end correction: fourth order."""
-    slope = np.gradient(series, axis=-1)
-    return cumulative_trapezoid(series, dx=dt, initial=0) - dt / 12 * slope
+    """The trapezoid rule with its end correction, for series that are zero before t = 0: fourth order."""
+    before, after = np.diff(series, prepend=0), np.diff(series, append=series[..., -1:])
+    return dt * (np.cumsum(series, -1) - series / 2 - (before + after) / 24)
 
 
 def widest(apertures: Array) -> tuple[Array, float]:
@@ -87,4 +87,4 @@ def plane_waves(
         series += (phases * (np.gradient(shot.x) * window)[near]) @ shot.traces[near]
         power += np.abs(source) ** 2
     series /= np.maximum(power, 1e-12 * power.max())[:, None]
-    return PlaneWaves(k, series, drive, power / power.max(), dt, aperture, blur)
+    return PlaneWaves(k, series, drive, power / power.max(), dt, float(np.median(np.diff(shot.x))), aperture, blur)

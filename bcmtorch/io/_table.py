@@ -1,0 +1,119 @@
+"""The numbers in a text file, line by line, apart from its titles and notes."""
+
+import re
+from array import array
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._resources import format_bytes, require_memory
+from .._tensors import Array
+from ..errors import FileError, ResourceError, SettingsError
+from ._files import log, text_encoding
+from ._numerals import Spelling, find_spelling
+
+MAX_BYTES = 200_000_000
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells and not comments.
+_COMMENT = re.compile(r"(?:^|(?<=\s))(?!#N/A|#[A-Z/0]+[!?])(?:[#%!]|//).*")
+_REMARKS = re.compile(r"(?i)note|comment|remark|status|label|name")
+
+
+@dataclass
+class Table:
+    first_line: str
+    spelling: Spelling
+    titles: list[list[str]]  # The cells of the lines above the numbers.
+    values: Array
+    widths: Array  # How many values each line of numbers holds.
+    line_numbers: Array
+
+
+def read_table(path: Path, decimal: str | None, cells: int | None) -> Table:
+    """`cells` is the number of values, if it is known."""
+    if decimal not in (None, ".", ","):
+        raise SettingsError(f"`decimal` must be . or , and not {decimal!r}.")
+    text = _decode(path)
+    lines = text.splitlines()
+    first_line = lines[0]
+    if re.search("[#%!/]", text):
+        lines = [_COMMENT.sub("", line) if re.search("[#%!/]", line) else line for line in lines]
+    spelling = find_spelling(path, lines, decimal, cells)
+    if spelling.decimal == ",":
+        log.info("%s: read with decimal commas", path.name)
+    return Table(first_line, spelling, *_parse(path, lines, spelling))
+
+
+def _decode(path: Path) -> str:
+    size = path.stat().st_size
+    if size > MAX_BYTES:
+        raise ResourceError(
+            f"{path} is {format_bytes(size)} of text, past the limit of {format_bytes(MAX_BYTES)}. Save it as .npy."
+        )
+    require_memory(20 * size, "cpu", f"reading {path}", "Save it as .npy.")
+    data = path.read_bytes()
+    encoding = text_encoding(data[:4096])
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if not encoding.startswith("utf-8"):
+            raise
+        encoding = "a legacy code page"
+        text = data.removeprefix(b"\xef\xbb\xbf").decode("cp1252", errors="replace")
+    if encoding != "utf-8":
+        log.info("%s: decoded as %s", path.name, encoding)
+    return text.rstrip("\0\x1a") or "\n"
+
+
+def _parse(path: Path, lines: list[str], spelling: Spelling) -> tuple[list[list[str]], Array, Array, Array]:
+    titles: list[tuple[int, list[str]]] = []
+    values, widths, line_numbers = array("d"), array("q"), array("q")
+    interruption: tuple[int, list[str]] | None = None
+    for line_number, line in enumerate(lines, 1):
+        cells = spelling.fields(line)
+        filled = cells[next((index for index, cell in enumerate(cells) if cell), 0) :]
+        if not filled:
+            continue
+        numbers = [spelling.number(cell) for cell in filled]
+        if titles and len(filled) == len(titles[-1][1]) > 1 and numbers.count(None) == 1 and numbers[-1] is None:
+            # A column of notes. If it was one of speeds, the row is now too short, and is refused for that.
+            numbers = numbers[:-1] if _REMARKS.search(titles[-1][1][-1]) else numbers
+        if None not in numbers:
+            if interruption:
+                raise _not_a_number(path, *interruption, spelling)
+            values.extend(numbers)  # type: ignore[arg-type]
+            widths.append(len(numbers))
+            line_numbers.append(line_number)
+        elif not widths:
+            titles.append((line_number, filled))
+        elif _is_damaged_row(filled, widths[-1], spelling):
+            raise _not_a_number(path, line_number, filled, spelling)
+        else:  # A note at the end is harmless.
+            interruption = interruption or (line_number, filled)
+    if not widths:
+        if titles and _is_damaged_row(titles[-1][1], len(titles[-1][1]), spelling):
+            raise _not_a_number(path, *titles[-1], spelling)
+        raise FileError(f"{path} has no line of numbers. Give a grid of speeds, or set `format` if it is not text.")
+    for line_number, cells in titles:
+        labelled = line_number == titles[-1][0] and None not in map(spelling.number, cells[1:])
+        if _is_damaged_row(cells, widths[0], spelling) and not (labelled and _is_axis_name(cells[0])):
+            raise _not_a_number(path, line_number, cells, spelling)
+    if skipped := len(titles) + (interruption is not None):
+        log.info("%s: skipped %d lines of titles or notes", path.name, skipped)
+    return [cells for _, cells in titles], np.array(values), np.array(widths), np.array(line_numbers)
+
+
+def _is_axis_name(cell: str) -> bool:
+    return bool(re.match(r"(?i)(z|x|depth|index|row)(?![a-z])", cell))
+
+
+def _is_damaged_row(cells: list[str], width: int, spelling: Spelling) -> bool:
+    """A line that is mostly numbers must not pass for a title, or the model would lose a row in silence."""
+    numbers = sum(spelling.number(cell) is not None for cell in cells)
+    return abs(len(cells) - width) <= 1 and numbers > 0 and 2 * numbers >= max(len(cells), width)
+
+
+def _not_a_number(path: Path, line_number: int, cells: list[str], spelling: Spelling) -> FileError:
+    cell = next(cell for cell in cells if spelling.number(cell) is None)
+    what = f"{cell[:40]!r}, which is not a number," if cell else "an empty cell"
+    return FileError(f"{path} has {what} on line {line_number}. Put a speed there, or remove the line.")
