@@ -24,9 +24,10 @@ if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-inlined = numba.njit(forceinline=True, **_OPTIONS)
-routine = numba.njit(**_OPTIONS)
+# The kernels allocate nothing, and counting references to their arrays would cost more than a row of cells.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+routine = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 for _function in vars(_arithmetic).values():
     if getattr(_function, "__module__", None) == _arithmetic.__name__:
@@ -36,9 +37,9 @@ for _function in vars(_arithmetic).values():
 def kernel(function: Callable[..., None]) -> Any:
     """An entry point. It releases the GIL, and is cached on disk wherever Numba may write."""
     try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
 class Vector(types.Type):
