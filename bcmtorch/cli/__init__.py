@@ -1,0 +1,10 @@
+"""The `bcmtorch` command. Nothing here imports torch until a command runs, so that help comes at once.
+
+`script` gives a function of your own the same options, messages and processes; see experiments/marmousi.py.
+"""
+
+from ._app import script
+from ._commands import main
+from ._options import ModelOptions, RunOptions
+
+__all__ = ["ModelOptions", "RunOptions", "main", "script"]

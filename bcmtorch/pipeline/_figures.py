@@ -1,0 +1,48 @@
+"""The figures of a run."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .. import plots
+from .._atomic import atomic_path
+from ..plots._canvas import plain
+from ._results import Results
+
+NAMES = {"bcm": "BCM", "refined": "Refined"}
+
+
+def draw_figures(results: Results, scores: dict[str, Any], folder: Path) -> dict[str, Path]:
+    files = {}
+    for name, figure in _figures(results, scores):
+        if results.subject.stand_in_for:
+            figure.suptitle(plain(results.subject.title), color="#b3261e", fontsize=11)
+        files[name] = folder / f"{name}.png"
+        with atomic_path(files[name]) as scratch, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(scratch)
+    return files
+
+
+def _figures(results: Results, scores: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
+    truth, reconstruction, refinement = results.truth, results.reconstruction, results.refinement
+    length, speed, time, hertz = ("m", "m/s", "s", " Hz") if results.subject.si_units else (None, None, None, "")
+    named = {NAMES[key]: model for key, model in results.models.items()}
+    if truth is None:
+        named = dict(reversed(named.items()))  # The first sets the colour scale.
+        yield "models", plots.models(named, length_unit=length, speed_unit=speed)
+    else:
+        scored = {f"{NAMES[key]}: mean error {scores[key]['error']:.1%}": each for key, each in results.models.items()}
+        named = {"Truth": truth, **named}
+        yield "models", plots.models({"Truth": truth, **scored}, length_unit=length, speed_unit=speed)
+        yield "errors", plots.error_maps(scored, truth, length_unit=length)
+    yield "profiles", plots.profiles(named, length_unit=length, speed_unit=speed)
+    if refinement is not None:
+        bands = [f"{frequency:.3g}{hertz}" for frequency in refinement.history["frequency"]]
+        yield "misfit", plots.history(refinement.history["misfit"], stages=bands)
+    yield "trust", plots.trust(reconstruction.trust, reconstruction.model, length_unit=length)
+    yield "diagnostics", plots.diagnostics(reconstruction, time_unit=time)
+    yield "gather", plots.gather(results.survey, length_unit=length, time_unit=time)

@@ -1,0 +1,61 @@
+"""The two stages of the inversion. They are given a survey and a region, and know no speed of the truth."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from torch.nn.functional import interpolate
+
+from ..bcm import Reconstruction, reconstruct
+from ..model import VelocityModel
+from ..survey import Survey
+from ._region import Region
+from ._settings import Settings
+
+if TYPE_CHECKING:
+    from ..fwi import Band, Refinement
+
+
+def reconstruct_on(survey: Survey, region: Region | None) -> Reconstruction:
+    return reconstruct(survey, grid=None if region is None else region.grid(), progress=len(survey.flux) > 64)
+
+
+def working_model(start: VelocityModel, region: Region) -> VelocityModel:
+    """Cells far finer than any wave can tell apart would only cost time and memory."""
+    return start.resample(start.spacing * max(1, math.floor(region.finest_spacing / start.spacing / 2 + 1e-6)))
+
+
+def schedule_for(start: VelocityModel, survey: Survey, region: Region, settings: Settings) -> list["Band"]:
+    from .. import fwi
+
+    return fwi.plan_schedule(
+        start, survey, scheme=settings.scheme, effort=settings.effort, shots=settings.shots,
+        finest_spacing=region.finest_spacing,
+    )  # fmt: skip
+
+
+def refine_on(
+    start: VelocityModel,
+    survey: Survey,
+    region: Region,
+    settings: Settings,
+    *,
+    checkpoint: Path,
+    log_dir: Path | None,
+    score_against: VelocityModel | None = None,
+) -> "Refinement":
+    """Refine on the start's grid, continuing from `checkpoint` if that exists."""
+    from .. import fwi
+
+    start = start.to(settings.device)
+    working = working_model(start, region)
+    result = fwi.refine(
+        working, survey, scheme=settings.scheme, schedule=schedule_for(working, survey, region, settings),
+        bounds=settings.bounds, seed=settings.seed, log_dir=log_dir, checkpoint=checkpoint, resume=True,
+        truth=None if score_against is None else working_model(score_against, region).to(settings.device),
+    )  # fmt: skip
+    if working is start:
+        return result
+    factor = round(working.spacing / start.spacing)
+    speed = interpolate(result.model.speed[None, None], scale_factor=factor, mode="bilinear")[0, 0]
+    return fwi.Refinement(start.with_speed(speed[: start.shape[0], : start.shape[1]]), result.history, result.schedule)

@@ -1,0 +1,95 @@
+"""What a user chooses about a run."""
+
+from dataclasses import dataclass
+
+import torch
+
+from .._tensors import finite_number, positive_integer, positive_number
+from ..errors import ResourceError, SettingsError
+from ..solver import SCHEMES
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How the data are made and inverted.
+
+    Args:
+        scheme: of the solver, for the data and for the refinement.
+        device: where everything is computed.
+        seed: fixes the noise and the refinement's choice of shots.
+        noise, low_cut: as for `degrade`. Both stages see the same degraded data.
+        effort, shots, bounds: as for `refine`.
+        bcm_only: leave out the refinement.
+    """
+
+    scheme: str = "weno5"
+    device: str = "cpu"
+    seed: int = 0
+    noise: float = 0.0
+    low_cut: float = 0.0
+    effort: float = 1.0
+    shots: int | None = None
+    bounds: tuple[float, float] | None = None
+    bcm_only: bool = False
+
+    def __post_init__(self) -> None:
+        # The stages check these too, but only after minutes of simulation.
+        if self.scheme not in SCHEMES:
+            raise SettingsError(f"`scheme` must be one of {', '.join(SCHEMES)}, not {self.scheme!r}.")
+        check_device(self.device)
+        if not isinstance(self.seed, int) or not 0 <= self.seed < 2**63:
+            raise SettingsError(f"`seed` must be a whole number from 0 to 2⁶³ − 1, not {self.seed!r}.")
+        for name in ("noise", "low_cut"):
+            if finite_number(getattr(self, name), f"`{name}`") < 0:
+                raise SettingsError(f"`{name}` must be 0 or more, not {getattr(self, name):g}.")
+        positive_number(self.effort, "`effort`")
+        if self.shots is not None:
+            positive_integer(self.shots, "`shots`")
+        if self.bounds is not None:
+            speeds = [positive_number(each, "`bounds`") for each in self.bounds]
+            if len(speeds) != 2 or speeds[0] >= speeds[1]:
+                raise SettingsError(f"`bounds` must be the lowest speed and a higher one, not {self.bounds}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """How the medium is named and scored. None of this reaches the inversion.
+
+    Args:
+        name: heads every output.
+        stand_in_for: the model that was wanted, if this one takes its place. Every output then says so.
+        window: ((left, right), (top, bottom)), which gets an error of its own; by default the upper two thirds.
+        data_range: for SSIM; by default the truth's range of speeds.
+        si_units: label the figures in metres and seconds.
+    """
+
+    name: str = "model"
+    stand_in_for: str | None = None
+    window: tuple[tuple[float, float], tuple[float, float]] | None = None
+    data_range: float | None = None
+    si_units: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (stand-in, not {self.stand_in_for})" if self.stand_in_for else self.name
+
+
+def check_device(name: str) -> torch.device:
+    try:
+        device = torch.device(name)
+    except (RuntimeError, TypeError):
+        device = torch.device("meta")
+    if device.type not in ("cpu", "cuda", "mps"):
+        raise SettingsError(f"`device` must be cpu, cuda, cuda:N or mps, not {name!r}.")
+    if device.type == "mps" and not torch.backends.mps.is_available():
+        raise ResourceError("`device` is mps, but this machine has no Apple GPU that torch can use. Choose cpu.")
+    if device.type == "cuda" and not torch.cuda.is_available():
+        cause = (
+            "it finds no GPU. Check `nvidia-smi` and CUDA_VISIBLE_DEVICES"
+            if torch.version.cuda
+            else "it was built without CUDA. Install a CUDA build of torch"
+        )
+        raise ResourceError(f"CUDA is not available to torch {torch.__version__}: {cause}, or set `device` to cpu.")
+    if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
+        raise ResourceError(f"there is no {name}: this machine has {torch.cuda.device_count()} GPUs, numbered from 0.")
+    return device
