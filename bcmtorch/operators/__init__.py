@@ -5,7 +5,8 @@ f(γ, t) = φ_l(γ)·ψ(t) of the `Controls` that it is given; `delay` gives the
 """
 
 from ._connecting import connecting_operator, double_controls, gram_by_double_controls, odd_extension
-from ._inner import WaveBasis, control_operator, inner_product, observation_operator, pseudo_reconstruct, wave_basis
+from ._dual import dual_wave, observation_operator
+from ._inner import WaveBasis, control_operator, inner_product, pseudo_reconstruct, wave_basis
 from ._outer import ScreenFunction, delay, outer_product, response_operator
 from ._visualisation import harmonic_image, wave_image
 
@@ -16,6 +17,7 @@ __all__ = [
     "control_operator",
     "delay",
     "double_controls",
+    "dual_wave",
     "gram_by_double_controls",
     "harmonic_image",
     "inner_product",

@@ -7,15 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._tensors import TensorLike, as_float_tensor, float64_device, like, positive_number
+from .._tensors import TensorLike, as_float_tensor, float64_device, like
 from ..bcm import Reconstruction, projection_coefficients, reconstruct_from_products
 from ..bcm._factor import Regularisation
 from ..controls import Controls
 from ..errors import SettingsError
 from ..geometry._eikonal import on_cells
 from ..model import VelocityModel, cell_centres
-from ..solver import free_response, snapshots
-from ._outer import ScreenFunction
+from ..solver import snapshots
 
 COLUMNS_AT_ONCE = 16
 
@@ -78,34 +77,19 @@ def inner_product(first: TensorLike, second: TensorLike, grid: VelocityModel) ->
 def control_operator(model: VelocityModel, controls: Controls, **solver: Any) -> tuple[Tensor, VelocityModel]:
     """W f = u^f(·, T) for each shot, (shot, nz, nx), and its grid: `model` continued as far as the waves reach.
 
-    `solver` holds `scheme` and `backend`, as in `simulate`; so it does in the functions below.
+    `solver` holds `scheme` and `backend`, as in `simulate`.
     """
     waves, grid = snapshots(model, controls, [controls.probing_time], **solver)
     return waves[:, 0], grid
 
 
 def wave_basis(model: VelocityModel, controls: Controls, **solver: Any) -> WaveBasis:
-    """W f for the whole family, from one simulation of each shot: a delayed wave is an earlier snapshot."""
+    """W f for the whole family, from one simulation of each shot: a delayed wave is an earlier snapshot.
+
+    `solver` is as in `control_operator`.
+    """
     waves, grid = snapshots(model, controls, controls.delay * np.arange(1, controls.n_time + 1), **solver)
     return WaveBasis(waves.transpose(0, 1), grid, controls)
-
-
-def observation_operator(
-    model: VelocityModel, functions: TensorLike, probing_time: float, dt: float, **solver: Any
-) -> ScreenFunction:
-    """O y = ∂v/∂ν on [0, T] above the model's columns, for `functions` y, (n, nz, nx) or (nz, nx).
-
-    v solves the dual system: the wave equation backwards from v = 0, ∂v/∂t = y at T, with v = 0 on the surface.
-    `dt` is shortened as needed to divide T.
-
-    Notes:
-        p(s) = ∂v/∂t(T − s) is a wave that starts at rest from p = y, and O y(t) = −V_p(T − t).
-    """
-    pressure = on_cells(functions, model).reshape(-1, *model.shape).to(model.speed)
-    duration = positive_number(probing_time, "probing_time")
-    steps = max(int(np.ceil(duration / positive_number(dt, "dt") - 1e-6)), 1)
-    flux = free_response(model, pressure, duration, duration / steps, **solver)[..., : steps + 1]
-    return ScreenFunction(-flux.flip(-1), like(cell_centres(model)[1], _wide(model.speed)), duration / steps)
 
 
 def pseudo_reconstruct(basis: WaveBasis, **settings: Any) -> Reconstruction:

@@ -1,0 +1,50 @@
+import importlib
+import json
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+
+import bcmtorch as bt
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "experiments")
+    return importlib.import_module
+
+
+@pytest.mark.parametrize(
+    ("scheme", "basis", "cells", "median", "ninetieth"),
+    [("weno5", "TENTS", None, 2.5, 5.5), ("fd4", "TENTS", 128, 1.5, 4.0), ("fd4", "TRIGONOMETRIC", 128, 2.5, 5.5)],
+)
+def test_case1_is_recovered_within_a_few_per_cent(script, scheme, basis, cells, median, ninetieth):
+    case1 = script("case1")
+    truth = bt.datasets.case1(spacing=1 / (cells or case1.CELLS))
+    result = bt.reconstruct(bt.simulate(truth, getattr(case1, basis), scheme=scheme), grid=truth)
+    found = case1.scores(result.model, truth)
+    assert found[0] <= median
+    assert found[1] <= ninetieth
+
+
+def test_case1_script_keeps_earlier_runs(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    earlier = script("_paper_figures").output_folder(None, "case1")
+    script("case1").main(scheme="fd4", quick=True)
+    assert len(list(tmp_path.glob("runs/*/case1.png"))) == 1
+    assert not list(earlier.iterdir())
+    assert "trigonometric" in capsys.readouterr().out
+
+
+def test_paper_script_draws_eight_figures_and_labels_a_stand_in(script, tmp_path, monkeypatch):
+    def missing():
+        raise bt.errors.FileError("cannot find the Marmousi model.")
+
+    monkeypatch.setattr(bt.datasets, "marmousi", missing)
+    script("paper").main(out=tmp_path, quick=True)
+    pictures = sorted(tmp_path.glob("figure*.png"))
+    assert [path.name[6] for path in pictures] == list("12345678")
+    assert all(imread(path)[..., :3].std() > 0.1 for path in pictures)
+    claims = {each["measured"]: each for each in json.loads((tmp_path / "claims.json").read_text())["claims"]}
+    assert not any("Marmousi" in name or "nan" in str(each) for name, each in claims.items())
+    assert all(float(claims["Stand-in: mean error"][column].rstrip("%")) < 15 for column in ("default", "fd4", "paper"))
