@@ -55,16 +55,12 @@ def remove_bias(
 
 def _ratio(survey: Survey, echo: Survey, observed: Reconstruction, options: dict[str, Any]) -> Tensor:
     """The speed from the data over that from the simulation, treated alike so that they err alike."""
-    edges, regularisation = observed.diagnostics.edges_corrected, observed.diagnostics.regularisation
-    options = options | {"correct_edges": edges, "regularisation": regularisation}
+    options = options | {"regularisation": observed.diagnostics.regularisation}
     try:
         expected = _quietly(echo, options)
     except SettingsError:  # The simulation is less exact than the data.
         expected = _quietly(echo, options | {"regularisation": None})
         options["regularisation"] = expected.diagnostics.regularisation
-    if edges and not expected.diagnostics.edges_corrected:
-        options["correct_edges"] = False
-        expected = _quietly(echo, options)
     return _quietly(survey, options).model.speed / expected.model.speed
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from .._tensors import TensorLike, as_float_tensor, float64_device, like, positive_number
 from ..controls import Controls
 from ..errors import SettingsError
-from ._factor import FLOOR, Factor, Regularisation, check_regularisation, factorise
+from ._factor import FLOOR, Regularisation, check_regularisation, damped_cholesky, factorise, whiten
 from ._responses import delayed, trapezoid
 from ._screen import Screen, screen_of
 
@@ -62,7 +62,7 @@ def amplitude_images(
     weights = time_weights(matrix.new_full((controls.n_time,), duration / controls.delay))
     sigma = matrix.new_full((controls.n_time,), width)
     unit, moment = line.images(weights)
-    values = on_screen(deeper_parts(factor, columns, controls.n_time), weights, screen, sigma) / unit[:, None]
+    values = on_screen(deeper_parts(factor.lower, columns, controls.n_time), weights, screen, sigma) / unit[:, None]
     return Images(like(screen.gamma, matrix), moment / unit, values[0] if np.ndim(products) == 1 else values)
 
 
@@ -79,7 +79,7 @@ def projection_coefficients(
     factor = factorise(matrix, columns, regularisation)
     levels = torch.arange(len(matrix), device=matrix.device) // controls.n_space
     kept = levels[:, None, None] <= levels[:: controls.n_space, None]
-    truncated = (factor.whiten(columns)[:, None] * kept).flatten(1)
+    truncated = (whiten(factor.lower, columns)[:, None] * kept).flatten(1)
     solved = torch.linalg.solve_triangular(factor.lower.T, truncated, upper=True) / shot_scales(screen, matrix)[:, None]
     return solved.reshape(len(matrix), controls.n_time, -1).transpose(0, 1).reshape(-1, *np.shape(products))
 
@@ -111,11 +111,11 @@ def fine_wavelet(controls: Controls, reference: Tensor) -> Tensor:
     return controls.wavelet(like(times, reference))
 
 
-def deeper_parts(factor: Factor, products: Tensor, n_time: int) -> Tensor:
+def deeper_parts(lower: Tensor, products: Tensor, n_time: int) -> Tensor:
     """(function, level k, level of the wave, shot): products with what lies deeper than level k."""
     count = len(products) // n_time
-    lower, whitened = factor.lower.reshape(-1, n_time, count), factor.whiten(products).reshape(n_time, count, -1)
-    parts = torch.einsum("wks,ksf->fkw", lower, whitened)
+    whitened = whiten(lower, products).reshape(n_time, count, -1)
+    parts = torch.einsum("wks,ksf->fkw", lower.reshape(-1, n_time, count), whitened)
     return parts.flip(1).cumsum(1).flip(1).unflatten(2, (n_time, count))
 
 
@@ -151,10 +151,8 @@ class Line:
         weighted = waves * trapezoid(delay / per_delay, waves)
         depth = like(np.linspace(delay * n_time, 0, len(wavelet)), waves)
         gram, products = weighted @ waves.T, torch.stack([weighted.sum(1), weighted @ depth], 1)
-        eigenvalues = torch.linalg.eigvalsh(gram)
-        shift = epsilon.clamp(min=FLOOR**2) * eigenvalues[-1]
-        lower = torch.linalg.cholesky(gram + torch.diag(shift.expand(n_time)))
-        return cls(deeper_parts(Factor(gram, shift, lower, epsilon, eigenvalues), products, n_time)[..., 0])
+        lower = damped_cholesky(gram, epsilon.clamp(min=FLOOR**2) * torch.linalg.eigvalsh(gram)[-1])
+        return cls(deeper_parts(lower, products, n_time)[..., 0])
 
     def images(self, weights: Tensor) -> Tensor:
         """(2, level): the images of 1 and of ξ."""

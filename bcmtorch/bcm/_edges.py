@@ -1,56 +1,98 @@
-"""The error that the ends of the support cause, measured on the data's own lateral average.
+"""The error that the ends of the support cause, measured in a layered twin of the medium.
 
 Regularised waves cannot imitate a front that stops sharply at the last shot. What is left over runs inwards,
-and bends the recovered rays. Averaged at common offsets, the products describe a medium with no lateral
-change, in which the rays are known to be vertical and an endless line of shots is one scalar problem.
+and bends the recovered rays. The twin has the typical speed of a first reconstruction at each travel time. Its rays
+are known to be vertical, and its waves separate into one string for each lateral wavenumber.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import torch
+from scipy import fft
 from torch import Tensor
+from torch.nn.functional import pad
 
-from .._tensors import like
+from .._interpolation import interpolate
+from .._tensors import Array, like, to_numpy
 from ._amplitude import deeper_parts
-from ._factor import Factor
+from ._factor import Factor, damped_cholesky
 from ._screen import Screen
 
-EVENNESS = 0.1  # By how much the shots' spacing and shape may vary.
+STEPS_PER_DELAY = 8
+SAMPLES_PER_SHOT = 8  # Of the profiles. Half of the wavenumbers are kept, up to the second zero of a tent's spectrum.
+BLENDING = 0.7  # The delays over which the twin's speed passes from one level's to the next.
+LONGEST_REACH = 8.0  # In lengths of the support. It bounds the cost where the first speeds are absurd.
 
 
 @dataclass(frozen=True, eq=False)
 class LayeredTwin:
-    """`deeper_parts` of the averaged medium, for the real shots and for an endless line of them."""
+    """The twin's `deeper_parts`, for the real shots and for an endless line of them."""
 
     finite: Tensor
     endless: Tensor
 
 
-def layered_twin(factor: Factor, products: Tensor, screen: Screen) -> LayeredTwin | None:
-    """None unless the shots are alike, and the average is as near to a medium as the data are."""
-    count, shapes = len(screen.gamma), screen.areas / screen.norms
-    if (
-        not screen.localised
-        or max(np.ptp(each) / abs(each.mean()) for each in (np.diff(screen.gamma), shapes)) > EVENNESS
-    ):
-        return None
-    n_time, places = len(products) // count, np.argsort(screen.shots)
-    offsets = places[:, None] - places + count - 1
-    blocks = factor.gram.reshape(n_time, count, n_time, count).transpose(1, 2).flatten(2)
-    sums = blocks.new_zeros(n_time, n_time, 2 * count - 1).index_add(2, like(offsets.ravel(), blocks), blocks)
-    means = (sums + sums.flip(2)) / like(2.0 * np.bincount(offsets.ravel()), sums)
-    one, _, z = products.reshape(n_time, count, 3).mean(1).T[..., None]
-    x = like(screen.gamma[places] - screen.gamma.mean(), one)
+def layered_twin(
+    xi: Tensor, speed: Tensor, factor: Factor, screen: Screen, wavelet: Tensor, delay: float
+) -> LayeredTwin:
+    """`speed[k]` holds from the travel time `xi[k − 1]` to `xi[k]`, and `wavelet` the samples on [0, T]."""
+    n_time, step = len(xi), delay / STEPS_PER_DELAY
+    nodes = np.arange(n_time * STEPS_PER_DELAY + 1.0)
+    source = interpolate(wavelet, np.linspace(0, nodes[-1], len(wavelet)), nodes)
+    gaps = like(step * (nodes[:, None] + 0.5), xi) - (xi + pad(xi, (1, -1))) / 2
+    between = torch.softmax(-((gaps / (BLENDING * delay)) ** 2) / 2, 1) @ speed
 
-    parts = []
-    for gram, columns in (
-        (means[..., like(offsets, means)].transpose(1, 2).reshape(factor.gram.shape), (one, one * x, z)),
-        (means.sum(2), (one, 0 * one, z)),
-    ):
-        shift = torch.diag(factor.shift.expand(len(gram)))
-        if torch.linalg.cholesky_ex((gram + shift / 2).detach()).info:
-            return None
-        twin = Factor(gram, factor.shift, torch.linalg.cholesky(gram + shift), factor.epsilon, factor.eigenvalues)
-        parts.append(deeper_parts(twin, torch.stack(torch.broadcast_tensors(*columns), 2).flatten(0, 1), n_time))
-    return LayeredTwin(parts[0], parts[1][..., 0])
+    reach = between.max().item() * n_time * delay
+    wavenumbers, spectra, moments = _lateral(screen, reach)
+    waves, mass = _strings(source, 1 / between, like(step * wavenumbers, xi))
+    grams = (waves * (step * mass)) @ waves.mT
+    rows = [like((spectrum * spectra.conj()).real, xi) @ grams.flatten(1) for spectrum in spectra]
+    gram = torch.stack(rows).unflatten(2, (n_time, n_time)).permute(2, 0, 3, 1).reshape(factor.gram.shape)
+
+    depth = step * pad(between.cumsum(0), (1, -1))
+    one, z = waves[0] @ (step * mass), waves[0] @ (step * mass * depth)
+    area, centre = like(moments, xi)
+    finite = torch.stack([torch.kron(one, area), torch.kron(one, centre), torch.kron(z, area)], 1)
+    finite = deeper_parts(damped_cholesky(gram, factor.damping * factor.eigenvalues[-1]), finite, n_time)
+    lower = damped_cholesky(grams[0], factor.damping * torch.linalg.eigvalsh(grams[0])[-1])
+    return LayeredTwin(finite, deeper_parts(lower, torch.stack([one, 0 * one, z], 1), n_time)[..., 0])
+
+
+def _lateral(screen: Screen, reach: float) -> tuple[Array, Array, Array]:
+    """Wavenumbers, the profiles' coefficients in an orthonormal series, and their integrals against 1 and x.
+
+    The series' period keeps apart the waves that travel `reach` to either side.
+    """
+    extents, dx = screen.controls.extents, screen.spacing / SAMPLES_PER_SHOT
+    length = np.ptp(extents) + 2 * screen.spacing
+    size = fft.next_fast_len(math.ceil((length + 2 * min(reach, LONGEST_REACH * length)) / dx))
+    x = extents.min() - screen.spacing + dx * np.arange(size)
+    profiles = to_numpy(screen.controls.profiles(x)) / screen.norms[:, None]
+    spectra = fft.rfft(profiles)[:, : size // 4] * math.sqrt(dx / size)
+    spectra[:, 1:] *= math.sqrt(2)
+    moments = dx * np.stack([profiles.sum(1), profiles @ (x - screen.gamma.mean())])
+    return 2 * np.pi * fft.rfftfreq(size, dx)[: size // 4], spectra, moments
+
+
+def _strings(source: Tensor, slowness: Tensor, wavenumbers: Tensor) -> tuple[Tensor, Tensor]:
+    """The waves after each delay, (wavenumber, level, node), and the nodes' weights in the inner product.
+
+    Solves u_tt = c·(u_ξ/c)_ξ − (c·k)²·u with steps of 1 in t and ξ, which is exact for a uniform string at k = 0.
+    The last term is averaged over three steps, so that every k is stable. `slowness` lies between the nodes.
+    """
+    mass = (slowness + pad(slowness, (1, -1))) / 2
+    stiffness = (wavenumbers[:, None] / mass[1:]) ** 2 / 4
+    keep, pull = 2 * (1 - stiffness) / (1 + stiffness), 1 / (mass[1:] * (1 + stiffness))
+    surface = source.expand(len(wavenumbers), -1)
+    before = now = source.new_zeros(len(wavenumbers), 0)
+    waves = []
+    for front in range(1, len(source)):  # The wave gains one node in each step.
+        string = torch.cat([surface[:, front - 1 : front], pad(now, (0, 2))], 1)
+        force = (string.diff(dim=1) * slowness[: front + 1]).diff(dim=1)
+        after = pull[:, :front] * force + keep[:, :front] * string[:, 1:-1]
+        before, now = now, after - pad(before, (0, front - before.shape[1]))
+        if front % STEPS_PER_DELAY == 0:
+            waves.append(torch.cat([surface[:, front : front + 1], pad(now, (0, len(source) - 1 - front))], 1))
+    return torch.stack(waves, 1), mass

@@ -34,14 +34,23 @@ Regularisation = float | Residual | None
 @dataclass(frozen=True, eq=False)
 class Factor:
     gram: Tensor
-    shift: Tensor
-    lower: Tensor  # L·Lᵀ = A + shift·I
-    epsilon: Tensor  # shift/λ_max
+    lower: Tensor  # L·Lᵀ = A + ε·λ_max·I
+    epsilon: Tensor
     eigenvalues: Tensor
 
-    def whiten(self, products: Tensor) -> Tensor:
-        """y = L⁻¹·b: products with the waves after they are orthonormalised from the surface down."""
-        return torch.linalg.solve_triangular(self.lower, products, upper=False)
+    @property
+    def damping(self) -> Tensor:
+        """ε, and the floor that dissipation puts under the eigenvalues, which acts in the same way."""
+        return (self.epsilon + self.eigenvalues[0].clamp(min=0) / self.eigenvalues[-1]).clamp(min=FLOOR**2)
+
+
+def whiten(lower: Tensor, products: Tensor) -> Tensor:
+    """y = L⁻¹·b: products with the waves after they are orthonormalised from the surface down."""
+    return torch.linalg.solve_triangular(lower, products, upper=False)
+
+
+def damped_cholesky(gram: Tensor, shift: Tensor) -> Tensor:
+    return torch.linalg.cholesky(gram + torch.diag(shift.expand(len(gram))))
 
 
 def check_regularisation(regularisation: Regularisation) -> None:
@@ -67,13 +76,13 @@ def factorise(gram: Tensor, products: Tensor, regularisation: Regularisation) ->
         epsilon = (1.5 * least).clamp(min=_by_residual(gram.detach(), products.detach(), regularisation.tolerance))
     else:
         epsilon = largest.new_tensor(float(regularisation))
-    lower, failed = torch.linalg.cholesky_ex(gram + torch.diag((epsilon * largest).expand(len(gram))))
-    if failed:
+    try:
+        return Factor(gram, damped_cholesky(gram, epsilon * largest), epsilon, eigenvalues)
+    except torch.linalg.LinAlgError:
         raise SettingsError(
             f"regularisation={epsilon.item():.2g} is too small for these data, whose Gram matrix has "
             f"λ_min/λ_max = {-least.item():.2g}. Pass {max(MARGIN * least.item(), FLOOR):.1g} or more, or None."
-        )
-    return Factor(gram, epsilon * largest, lower, epsilon, eigenvalues.detach())
+        ) from None
 
 
 def _by_residual(gram: Tensor, products: Tensor, tolerance: float) -> float:

@@ -29,7 +29,7 @@ from ._trust import PER_LOSS, expected_error, trust_of
 from ._windows import merge, plan_windows
 
 BYTES_PER_ENTRY = 56  # Of a Gram matrix, with the copies that its assembly and factorisation make.
-
+TWIN_BYTES = (800, 5000)  # For each control and delay, without and with a gradient.
 
 logger = logging.getLogger("bcmtorch")
 
@@ -54,7 +54,7 @@ def reconstruct(
             By default it is three times the most negative eigenvalue, and at least 1e-6.
         sigma_gamma: the length over which the images are averaged. By default it grows with depth and with noise.
         sigma_t: the time over which they are averaged. By default the delay, or more if the band is narrow.
-        correct_edges: remove the error that the support's ends cause, where the data allow it. The paper does not.
+        correct_edges: remove the error that the support's ends cause. The paper does not.
         window: the number of shots in each window of sliding support. By default long lines slide.
         progress: show a progress bar.
     """
@@ -66,14 +66,7 @@ def reconstruct(
     screen = screen_of(controls)
     _checks.check_spacing(spacing, screen)
     windows = plan_windows(survey, screen, window)
-    size = (windows[0][1] - windows[0][0]) * controls.n_time
-    kept = len(windows) if survey.flux.requires_grad and torch.is_grad_enabled() else 1
-    require_memory(
-        kept * BYTES_PER_ENTRY * size**2,
-        float64_device(survey.flux.device),
-        f"a Gram matrix of {size:,} controls",
-        "Pass a smaller `window`, or use fewer controls.",
-    )
+    _require_memory(survey, windows)
 
     prepared, asymmetry = prepare(survey, screen, windows)
     sheets, losses, worst = [], [], None
@@ -142,9 +135,21 @@ def _checked_options(
     )
 
 
+def _require_memory(survey: Survey, windows: list[tuple[int, int]]) -> None:
+    n_time, taped = survey.controls.n_time, survey.flux.requires_grad and torch.is_grad_enabled()
+    size = (windows[0][1] - windows[0][0]) * n_time
+    one = BYTES_PER_ENTRY * size**2 + TWIN_BYTES[taped] * size * n_time
+    require_memory(
+        one * (len(windows) if taped else 1),
+        float64_device(survey.flux.device),
+        f"a Gram matrix of {size:,} controls",
+        "Pass a smaller `window`, or use fewer controls.",
+    )
+
+
 def _diagnostics(factor: Factor, asymmetry: float, shots: int, windows: int) -> Diagnostics:
-    eigenvalues = factor.eigenvalues / factor.eigenvalues[-1]
-    return Diagnostics(asymmetry, eigenvalues, factor.epsilon.item(), windows, False, factor.gram.detach(), shots)
+    eigenvalues = (factor.eigenvalues / factor.eigenvalues[-1]).detach()
+    return Diagnostics(asymmetry, eigenvalues, factor.epsilon.item(), windows, factor.gram.detach(), shots)
 
 
 def _result(
@@ -162,7 +167,6 @@ def _result(
         diagnostics.regularisation,
         diagnostics.windows,
     )
-    diagnostics = replace(diagnostics, edges_corrected=sheet.edges_corrected)
     rays = Rays(like(screen.gamma, sheet.x), sheet.xi, sheet.x, sheet.z, *at_levels)
     _checks.check_trust(rays.trust)
     return Reconstruction(VelocityModel(speed, grid.spacing, grid.x0), trust, rays, sheet.images, diagnostics)

@@ -37,14 +37,12 @@ class Diagnostics:
         eigenvalues: of A over the largest, increasing. Exact data have no negative ones.
         regularisation: the Tikhonov parameter that was used, over the largest eigenvalue.
         windows: how many windows of sliding support were merged; 1 is the full support.
-        edges_corrected: whether the error from the ends of the support was removed, in every window.
     """
 
     asymmetry: float
     eigenvalues: Tensor
     regularisation: float
     windows: int
-    edges_corrected: bool
     _gram: Tensor = field(repr=False)
     _shots: int = field(repr=False)
 

@@ -17,6 +17,7 @@ SAMPLES_PER_SHOT = 32
 class Screen:
     """The points γ from which rays are followed."""
 
+    controls: Controls
     gamma: Array
     shots: Array  # In the order of γ, if each acts in one place.
     norms: Array  # Of each profile, so that a shot's strength does not change how it is regularised.
@@ -46,7 +47,13 @@ class Screen:
     def window(self, start: int, stop: int) -> "Screen":
         """The screen of `shots[start:stop]`, taken in that order."""
         shots = self.shots[start:stop]
-        return Screen(self.gamma[start:stop], np.arange(len(shots)), self.norms[shots], self.areas[shots])
+        return Screen(
+            self.controls.select(shots),
+            self.gamma[start:stop],
+            np.arange(len(shots)),
+            self.norms[shots],
+            self.areas[shots],
+        )
 
 
 def screen_of(controls: Controls) -> Screen:
@@ -64,12 +71,12 @@ def screen_of(controls: Controls) -> Screen:
     shots = np.argsort(centres)
     gaps = np.diff(centres[shots])
     if (np.abs(areas) > sizes / 2).all() and gaps.min() > step:
-        return Screen(centres[shots], shots, norms, areas)
+        return Screen(controls, centres[shots], shots, norms, areas)
 
     x = np.arange(extents.min() - 2 * step, extents.max() + 3 * step, step)
     profiles = to_numpy(controls.profiles(x))
     duals = np.linalg.pinv(profiles / norms[:, None], rcond=1e-3) / norms
-    return Screen(np.linspace(*controls.support, count + 2)[1:-1], np.arange(count), norms, areas, x, duals)
+    return Screen(controls, np.linspace(*controls.support, count + 2)[1:-1], np.arange(count), norms, areas, x, duals)
 
 
 def _moments(shot: Controls, left: float, right: float, step: float) -> tuple[float, float, float, float]:

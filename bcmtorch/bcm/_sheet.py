@@ -18,7 +18,7 @@ from ._trust import doubt_of
 
 NARROWEST = 0.5  # σ_γ at the surface, in shot spacings.
 CLEAN_FAN, NOISY_FAN = 0.1, 0.22  # The growth of σ_γ with depth,
-NOISY = 3e-3  # and the regularisation at which it reaches the latter.
+NOISY = 3e-3  # and the damping at which it reaches the latter.
 TINY = 1e-300
 SPEED_RANGE = 3.0  # No speed is believed that is further from its level's median, as a factor.
 
@@ -33,7 +33,6 @@ class Sheet:
     z: Tensor
     speed: Tensor
     doubt: Tensor  # The relative error that the method itself is likely to have made.
-    edges_corrected: bool
 
 
 @dataclass(frozen=True)
@@ -50,14 +49,14 @@ def follow_rays(
 ) -> Sheet:
     """`products` are with 1, x from the screen's centre, and z; `wavelet` holds the samples on [0, T]."""
     n_time = len(products) // len(screen.gamma)
-    parts, line = deeper_parts(factor, products, n_time), Line.of(wavelet, delay, n_time, factor.epsilon)
+    parts, line = deeper_parts(factor.lower, products, n_time), Line.of(wavelet, delay, n_time, factor.epsilon)
     lead, width = _pulse(wavelet, n_time)
     sigma_t = width if options.sigma_t is None else options.sigma_t / delay
     weights = time_weights(parts.new_full((n_time,), sigma_t), lead)
     unit, moment = line.images(weights)
     xi = moment / unit
     if options.sigma_gamma is None:
-        sigma = _widths(parts, weights, screen, factor.epsilon)
+        sigma = _widths(parts, weights, screen, factor.damping)
     else:
         sigma = parts.new_full((n_time,), options.sigma_gamma)
     images = on_screen(parts, weights, screen, sigma) / unit[:, None]
@@ -66,7 +65,10 @@ def follow_rays(
             "the waves do not add up to a constant under the surface. Check that the wavelet and the profiles "
             "are those that made the data, and that the receivers surround the shots."
         )
-    twin = layered_twin(factor, products, screen) if options.correct_edges else None
+    twin = None
+    if options.correct_edges:
+        typical = _speed(*_positions(images), xi, delay).quantile(0.5, 1)
+        twin = layered_twin(xi, typical, factor, screen, wavelet, delay)
     x, z = _corrected(images, twin, weights, screen, sigma)
     wider = _corrected(on_screen(parts, weights, screen, 2 * sigma), twin, weights, screen, 2 * sigma)
     speed = _speed(x, z, xi, delay)
@@ -74,7 +76,7 @@ def follow_rays(
     doubt = doubt_of((speed / _speed(*wider, xi, delay)).log(), _skew(x, z), incompleteness)
     origin = float(screen.gamma.mean())
     images = torch.stack([images[0], images[1] + origin * images[0], images[2]])
-    return Sheet(xi, images, x + origin, z, speed, doubt, twin is not None)
+    return Sheet(xi, images, x + origin, z, speed, doubt)
 
 
 def with_surface(x: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
@@ -92,11 +94,11 @@ def _pulse(wavelet: Tensor, n_time: int) -> tuple[int, float]:
     return max(round(samples.argmax() / per_delay - 1.25), 0), max(round(2 * width - 0.25) / 2, 1.0)
 
 
-def _widths(parts: Tensor, weights: Tensor, screen: Screen, epsilon: Tensor) -> Tensor:
+def _widths(parts: Tensor, weights: Tensor, screen: Screen, damping: Tensor) -> Tensor:
     """σ_γ for each level. A deep point is seen through a wide aperture, the more so the poorer the data."""
     whole = on_screen(parts, weights, screen, parts.new_full((len(weights),), float(np.ptp(screen.gamma))))
     depth = _positions(whole)[1].mean(1).cummax(0).values
-    noisiness = ((epsilon.clamp(min=FLOOR) / FLOOR).log() / math.log(NOISY / FLOOR)).clamp(max=1)
+    noisiness = ((damping.clamp(min=FLOOR) / FLOOR).log() / math.log(NOISY / FLOOR)).clamp(max=1)
     fan = CLEAN_FAN + (NOISY_FAN - CLEAN_FAN) * noisiness
     return ((NARROWEST * screen.spacing) ** 2 + (fan * depth) ** 2).sqrt()
 

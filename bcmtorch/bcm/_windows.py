@@ -49,8 +49,8 @@ def merge(sheets: list[Sheet], windows: list[tuple[int, int]]) -> Sheet:
     columns = like(np.concatenate([np.arange(*each) for each in windows]), terms[0])
     total = terms[0].new_zeros(*terms[0].shape[:2], count).index_add(2, columns, torch.cat(terms, 2))
     mean: Tensor = total[1:] / total[0]
-    xi, corrected = torch.stack([sheet.xi for sheet in sheets]).mean(0), all(sheet.edges_corrected for sheet in sheets)
-    return Sheet(xi, mean[4:], mean[0], mean[1], mean[2], mean[3], corrected)
+    xi = torch.stack([sheet.xi for sheet in sheets]).mean(0)
+    return Sheet(xi, mean[4:], mean[0], mean[1], mean[2], mean[3])
 
 
 def _taper(start: int, stop: int, count: int) -> Array:
