@@ -3,7 +3,6 @@
 python experiments/marmousi.py [--quick] [--scheme fd4]
 """
 
-import logging
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Annotated
 import typer
 
 import bcmtorch as bt
-from bcmtorch import cli
+from bcmtorch import cli, pipeline
 
 SHAPE, SPACING = (122, 384), 24.0
 WINDOW = ((500.0, 8700.0), (0.0, 2000.0))  # Where the rays from the surface reach.
@@ -28,26 +27,28 @@ def main(options: cli.RunOptions, reading: cli.ModelOptions, model: Model = None
         # The paper's basis: 31 tents on 9.2 km of the surface, and 32 in time, which probe for 1.25 s.
         controls = bt.Controls(support=(0.0, 9200.0), n_space=31, n_time=32, probing_time=1.25)
         # BCM needs a record of 2.5 s, and the refinement gains from more. The data's grid is twice as fine as this.
-        plan = bt.pipeline.Plan(controls, duration=3.6, finest_spacing=48.0 if options.quick else 24.0)
+        plan = pipeline.Plan(controls, duration=3.6, finest_spacing=48.0 if options.quick else 24.0)
         subject = replace(subject, window=WINDOW, data_range=4000.0, si_units=True)
     else:
-        plan = bt.pipeline.plan_acquisition(truth, quick=options.quick)
+        plan = pipeline.plan_acquisition(truth, quick=options.quick)
 
-    bt.pipeline.run(truth, plan, options.settings(), subject=subject, **options.output())
+    pipeline.run(truth, plan, options.settings(), subject=subject, **options.output())
 
 
-def find_truth(path: Path | None, reading: cli.ModelOptions) -> "tuple[bt.VelocityModel, bt.pipeline.Subject]":
+def find_truth(path: Path | None, reading: cli.ModelOptions) -> tuple[bt.VelocityModel, pipeline.Subject]:
     if path is not None and path.name == "marmhard.dat" and path.is_file():
         os.environ["BCMTORCH_DATA"] = str(path.parent)
     elif path is not None:
-        return reading.read(path, spacing=SPACING, shape=SHAPE), bt.pipeline.Subject(name=path.name)
+        grid = {"spacing": SPACING, "shape": SHAPE}  # Marmousi's, for whatever the file and the options leave open.
+        truth = reading.read(path, **{name: grid[name] for name in reading.left_open(path)})
+        return truth, pipeline.Subject(name=path.name)
     try:
-        return bt.datasets.marmousi(), bt.pipeline.Subject(name="Marmousi")
+        return bt.datasets.marmousi(), pipeline.Subject(name="Marmousi")
     except bt.errors.FileError as problem:
         if path is not None:
             raise
-        logging.getLogger("bcmtorch").warning(f"Warning: {problem}\nRunning on a generated stand-in instead.")
-    stand_in = bt.pipeline.Subject(name="Faulted layers", stand_in_for="Marmousi")
+        bt.errors.warn(f"{problem} Or name the file in `model`.\nRunning on a generated stand-in instead.")
+    stand_in = pipeline.Subject(name="Faulted layers", stand_in_for="Marmousi")
     return bt.datasets.faulted_layers(shape=SHAPE, spacing=SPACING), stand_in
 
 

@@ -1,4 +1,4 @@
-"""The `bcmtorch` command. Nothing here imports torch until a command runs, so that help comes at once.
+"""The `bcmtorch` command.
 
 `script` gives a function of your own the same options, messages and processes; see experiments/marmousi.py.
 """

@@ -13,8 +13,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import torch
+import torch.distributed as dist
 import typer
 
+from .._resources import require_memory
 from ..errors import ResourceError, SettingsError
 
 if TYPE_CHECKING:
@@ -33,8 +36,6 @@ def launched_rank() -> int:
 
 def own_device(name: str) -> str:
     """In a launch, "cuda" is this process's own GPU."""
-    import torch
-
     if name != "cuda" or launched_size() == 1 or not torch.cuda.is_available():
         return name
     # SLURM may show each task only its own GPU.
@@ -67,10 +68,7 @@ def processes(options: "SolverOptions | None") -> Iterator[None]:
 
 @contextmanager
 def _joined(name: str) -> Iterator[None]:
-    import torch
-    import torch.distributed as dist
-
-    from ..fwi._processes import join_launch
+    from ..fwi._processes import join_launch  # Brings Lightning.
 
     if LAUNCHER in os.environ:
         threading.Thread(target=_end_with_launcher, args=(int(os.environ[LAUNCHER]),), daemon=True).start()
@@ -94,7 +92,6 @@ def _end_with_launcher(launcher: int) -> None:
 
 
 def _relaunch(device: str, devices: int, nodes: int) -> int:
-    import torch
     from torch.distributed.elastic.multiprocessing import DefaultLogsSpecs, SignalException
     from torch.distributed.elastic.multiprocessing.errors import ChildFailedError
     from torch.distributed.launcher.api import LaunchConfig, elastic_launch
@@ -128,10 +125,6 @@ def _relaunch(device: str, devices: int, nodes: int) -> int:
 
 
 def _check_devices(device: str, devices: int) -> None:
-    import torch
-
-    from .._resources import require_memory
-
     if device not in ("cpu", "cuda"):
         raise SettingsError(f"several processes need `device` cpu or cuda, not {device}. See CUDA_VISIBLE_DEVICES.")
     if device == "cuda" and devices > torch.cuda.device_count():

@@ -2,18 +2,18 @@
 
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ..errors import SettingsError
+from ..io import describe, read_model
+from ..model import VelocityModel
+from ..pipeline import Settings
+from ._launch import own_device
 
-if TYPE_CHECKING:
-    from ..model import VelocityModel
-    from ..pipeline import Settings
-
-READING, PLAN, DATA, REFINEMENT = "Reading the model", "Acquisition", "Harder data", "Refinement"
-RECORDINGS, COMPUTING, OUTPUT = "Reading recordings", "Computing", "Output"
+GRID, READING, GATHERS = "The model's grid", "Reading the model", "Reading shot gathers"
+PLAN, DATA, REFINEMENT, COMPUTING, OUTPUT = "Acquisition", "Harder data", "Refinement", "Computing", "Output"
 
 
 def option(name: str, panel: str, text: str, metavar: str | None = None) -> Any:
@@ -23,6 +23,7 @@ def option(name: str, panel: str, text: str, metavar: str | None = None) -> Any:
 Overwrite = Annotated[bool, option("--overwrite", OUTPUT, "Replace earlier results.")]
 Resume = Annotated[bool, option("--resume", OUTPUT, "Continue after an interruption, with the same settings.")]
 Quick = Annotated[bool, option("--quick", PLAN, "Use grids that are twice as coarse.")]
+FinestSpacing = Annotated[float | None, option("--finest-spacing", PLAN, "The refinement's finest cells.", "H")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,14 +38,14 @@ class FileOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class GridOptions:
-    spacing: Annotated[str | None, option("--spacing", READING, "The side of a cell, or DZ,DX.", "H")] = None
-    shape: Annotated[str | None, option("--shape", READING, "The cells in depth and across.", "NZ,NX")] = None
-    x0: Annotated[float | None, option("--x0", READING, "The left edge.", "X")] = None
+    spacing: Annotated[str | None, option("--spacing", GRID, "The side of a cell, or DZ,DX.", "H")] = None
+    shape: Annotated[str | None, option("--shape", GRID, "The cells in depth and across.", "NZ,NX")] = None
+    x0: Annotated[float | None, option("--x0", GRID, "The left edge.", "X")] = None
 
-    def keywords(self) -> dict[str, Any]:
-        """The options that were given, as `read_model` takes them."""
-        parsed = {"spacing": _numbers(self.spacing, "spacing", float), "shape": _numbers(self.shape, "shape", int)}
-        return {name: value for name, value in (asdict(self) | parsed).items() if value is not None}
+    def grid_keywords(self) -> dict[str, Any]:
+        """Those that were given, as numbers."""
+        parsed = {"spacing": numbers(self.spacing, "spacing"), "shape": numbers(self.shape, "shape", int)}
+        return {name: value for name, value in (parsed | {"x0": self.x0}).items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,38 +57,55 @@ class ModelOptions(FileOptions, GridOptions):
     ] = None
     units: Annotated[str | None, option("--units", READING, "m/s, km/s, ft/s, or any to keep them.", "UNIT")] = None
 
-    def read(self, path: Path, **fallbacks: Any) -> "VelocityModel":
-        """`fallbacks` are a spacing and a shape, for a file that leaves them open when the options do too."""
-        from ..io import describe, read_model
+    def read(self, path: Path, **defaults: Any) -> VelocityModel:
+        """`defaults` are arguments of `read_model`, for options that were not given."""
+        return read_model(path, **defaults | self.given_except() | self.grid_keywords())
 
-        keywords = self.keywords()
-        if fallbacks:
-            facts = describe(path, **{each.name: getattr(self, each.name) for each in fields(FileOptions)})
-            needed = facts.get("options needed", "").split(", ")
-            keywords = {name: value for name, value in fallbacks.items() if name in needed} | keywords
-        return read_model(path, **keywords)
+    def left_open(self, path: Path) -> list[str]:
+        """Which of "spacing" and "shape" the file does not state."""
+        facts = describe(path, **{each.name: getattr(self, each.name) for each in fields(FileOptions)})
+        return [name for name in ("spacing", "shape") if name in facts.get("options needed", "")]
+
+    def given_except(self, *names: str) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None and name not in names}
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanOptions:
-    n_space: Annotated[int | None, option("--n-space", PLAN, "The number of shots.", "N")] = None
+class RecordingOptions:
+    wavelet: Annotated[Path | None, option("--wavelet", GATHERS, "The source's samples from t = 0.", "FILE")] = None
+    acquisition: Annotated[str | None, option("--acquisition", GATHERS, "geophones or hydrophones.", "KIND")] = None
+    wavelet_dt: Annotated[float | None, option("--wavelet-dt", GATHERS, "The wavelet's interval.", "S")] = None
+    dt: Annotated[float | None, option("--dt", GATHERS, "The traces' interval, if the headers err.", "S")] = None
+    depth: Annotated[str | None, option("--depth", GATHERS, "Of the sources and hydrophones, or of each.", "Z")] = None
+    surface_speed: Annotated[
+        float | None, option("--surface-speed", GATHERS, "Calibrate from this, not from the direct wave.", "C")
+    ] = None
+    scale: Annotated[float | None, option("--scale", GATHERS, "The factor on the amplitudes, if known.", "F")] = None
+    support: Annotated[str | None, option("--support", GATHERS, "The part of the line to use.", "LEFT,RIGHT")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControlOptions:
+    n_space: Annotated[int | None, option("--n-space", PLAN, "The number of shots, or sums of shots.", "N")] = None
     n_time: Annotated[int | None, option("--n-time", PLAN, "The number of delays.", "N")] = None
     probing_time: Annotated[
         float | None, option("--probing-time", PLAN, "The one-way time to the deepest point wanted.", "T")
     ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOptions(ControlOptions):
     duration: Annotated[float | None, option("--duration", PLAN, "The length of the record.", "TIME")] = None
+    finest_spacing: FinestSpacing = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeviceOptions:
     device: Annotated[str, option("--device", COMPUTING, "cpu, cuda or cuda:N.", "NAME")] = "cpu"
 
-    def settings(self) -> "Settings":
-        from ..pipeline import Settings
-        from ._launch import own_device
-
+    def settings(self) -> Settings:
         given = {each.name: getattr(self, each.name) for each in fields(Settings) if hasattr(self, each.name)}
-        parsed = {"device": own_device(self.device), "bounds": _numbers(given.get("bounds"), "bounds", float)}
+        parsed = {"device": own_device(self.device), "bounds": numbers(given.get("bounds"), "bounds")}
         return Settings(**given | parsed)
 
 
@@ -128,13 +146,13 @@ class RunOptions(DataOptions, RefineOptions):
         return {"out": self.out, "resume": self.resume, "overwrite": self.overwrite}
 
 
-def _numbers(text: str | None, name: str, kind: type) -> Any:
+def numbers(text: str | None, name: str, kind: type = float) -> Any:
     if text is None:
         return None
     try:
-        numbers = tuple(kind(part) for part in text.lower().replace("x", ",").replace("×", ",").split(","))
+        values = tuple(kind(part) for part in text.lower().replace("x", ",").replace("×", ",").split(","))
     except ValueError:
         raise SettingsError(
             f"`{name}` takes {'whole ' * (kind is int)}numbers without units, separated by a comma, not {text!r}."
         ) from None
-    return numbers[0] if name == "spacing" and len(numbers) == 1 else numbers
+    return values[0] if name in ("spacing", "depth") and len(values) == 1 else values

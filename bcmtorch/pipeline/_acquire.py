@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from .._atomic import atomic_path
 from .._progress import progress_bar
 from .._resources import require_memory
-from .._tensors import Array, like, to_numpy
+from .._tensors import Array, like
 from ..degrade import degrade
 from ..errors import SettingsError
 from ..model import VelocityModel
@@ -19,6 +18,7 @@ from ..solver import estimate_cost, simulate
 from ..solver._acquisition import check_resolution, default_columns, default_interval
 from ..survey import Survey
 from . import _team as team
+from ._folder import write_array
 from ._plan import Plan
 from ._rates import seconds_for, workers
 from ._settings import Settings
@@ -85,8 +85,7 @@ class Acquisition:
                     flux[own[0] : own[-1] + 1] = self._simulate(own)
                 team.add_up(flux[first : first + size])
                 if parts is not None and team.leading():
-                    with atomic_path(parts / f"{first}.npy") as scratch:
-                        np.save(scratch, to_numpy(flux[first : first + size]))
+                    write_array(parts / f"{first}.npy", flux[first : first + size])
                 advance(len(group))
         survey, settings = Survey(self.plan.controls, flux, self.receivers, self.dt), self.settings
         return degrade(survey, noise=settings.noise, low_cut=settings.low_cut, seed=settings.seed)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import torch
 from matplotlib.figure import Figure
 
 from .. import plots
@@ -13,6 +14,7 @@ from ..plots._canvas import plain
 from ._results import Results
 
 NAMES = {"bcm": "BCM", "refined": "Refined"}
+TITLES = {"bcm": "BCM, with no starting model", "refined": "BCM, refined by full-waveform inversion"}
 
 
 def draw_figures(results: Results, scores: dict[str, Any], folder: Path) -> dict[str, Path]:
@@ -23,7 +25,7 @@ def draw_figures(results: Results, scores: dict[str, Any], folder: Path) -> dict
         files[name] = folder / f"{name}.png"
         with atomic_path(files[name]) as scratch, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(scratch)
+            figure.savefig(scratch, metadata={"Title": results.subject.title.encode(errors="replace").decode()})
     return files
 
 
@@ -32,12 +34,16 @@ def _figures(results: Results, scores: dict[str, Any]) -> Iterator[tuple[str, Fi
     length, speed, time, hertz = ("m", "m/s", "s", " Hz") if results.subject.si_units else (None, None, None, "")
     named = {NAMES[key]: model for key, model in results.models.items()}
     if truth is None:
-        named = dict(reversed(named.items()))  # The first sets the colour scale.
-        yield "models", plots.models(named, length_unit=length, speed_unit=speed)
+        titled = {TITLES[key]: model for key, model in results.models.items()}
+        low, high = torch.cat([model.speed.cpu() for model in named.values()]).aminmax()
+        limits = 0.999 * low.item(), 1.001 * high.item()
+        yield "models", plots.models(titled, limits=limits, length_unit=length, speed_unit=speed)
     else:
-        scored = {f"{NAMES[key]}: mean error {scores[key]['error']:.1%}": each for key, each in results.models.items()}
+        scored = {
+            f"{TITLES[key]}: mean error {_percent(scores[key]['error'])}": each for key, each in results.models.items()
+        }
         named = {"Truth": truth, **named}
-        yield "models", plots.models({"Truth": truth, **scored}, length_unit=length, speed_unit=speed)
+        yield "models", plots.models({"True model": truth, **scored}, length_unit=length, speed_unit=speed)
         yield "errors", plots.error_maps(scored, truth, length_unit=length)
     yield "profiles", plots.profiles(named, length_unit=length, speed_unit=speed)
     if refinement is not None:
@@ -46,3 +52,7 @@ def _figures(results: Results, scores: dict[str, Any]) -> Iterator[tuple[str, Fi
     yield "trust", plots.trust(reconstruction.trust, reconstruction.model, length_unit=length)
     yield "diagnostics", plots.diagnostics(reconstruction, time_unit=time)
     yield "gather", plots.gather(results.survey, length_unit=length, time_unit=time)
+
+
+def _percent(fraction: float) -> str:
+    return f"{fraction:.1%}" if fraction >= 0.01 else f"{fraction:.2%}"

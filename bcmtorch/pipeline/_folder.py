@@ -7,14 +7,17 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from filelock import FileLock, Timeout
+from torch import Tensor
 
 from .._atomic import atomic_path
+from .._tensors import to_numpy
 from ..errors import FileError, SettingsError
 from ..io._files import check_version
 
@@ -44,7 +47,7 @@ class RunFolder:
         job = json.loads(json.dumps(job))
         self.state: dict[str, Any] = {"job": job, "attempts": 0, "seconds": {}, "warnings": []}
         self._lock = FileLock(path / LOCK, timeout=0)
-        with _writing(path):
+        with writing(path):
             path.mkdir(parents=True, exist_ok=True)
             try:
                 self._lock.acquire()
@@ -119,6 +122,14 @@ def check_request(out: Path | None, resume: bool, overwrite: bool) -> None:
         check_free(out)
 
 
+def check_apart(inputs: Iterable[Path], out: Path | None) -> None:
+    """A run must not replace what it reads."""
+    own = {os.path.realpath(Path(os.path.expanduser(out), name)) for name in FILES} if out else set()
+    for file in inputs:
+        if os.path.realpath(os.path.expanduser(file)) in own:
+            raise FileError(f"a run in {out} would replace its own input, {file}. Choose another `out`.")
+
+
 def check_free(path: Path) -> None:
     if os.path.exists(path / STATE):
         raise FileError(f"{path} holds an earlier run. Choose another `out`, or add `resume` or `overwrite`.")
@@ -130,7 +141,7 @@ def new_folder(name: str) -> Path:
     """runs/NAME-DATE-TIME, which no other run can have been given."""
     word = re.sub(r"[^a-z0-9]+", "-", Path(name).stem.lower()).strip("-")[:40] or "run"
     stem = f"{word}-{time.strftime('%Y%m%d-%H%M%S')}"
-    with _writing(Path("runs")):
+    with writing(Path("runs")):
         Path("runs").mkdir(exist_ok=True)
         for count in itertools.count(1):
             path = Path("runs", stem if count == 1 else f"{stem}-{count}")
@@ -147,18 +158,23 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", errors="replace")  # A file's name need not be valid Unicode.
 
 
+def write_array(path: Path, values: Tensor) -> None:
+    with atomic_path(path) as scratch, scratch.open("wb") as file:
+        np.save(file, to_numpy(values))
+
+
 def write_json(path: Path, content: dict[str, Any]) -> None:
     write_text(path, json.dumps(content, indent=2) + "\n")
 
 
 def _change(name: str, before: Any, now: Any) -> str:
-    if name in ("model", "survey"):
+    if name in ("model", "survey", "grid", "set of controls"):
         return f"the {name} differs"
     return f"{name} was {'not set' if before is None else before} and is now {'not set' if now is None else now}"
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as cause:

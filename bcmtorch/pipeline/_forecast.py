@@ -4,92 +4,96 @@ import numpy as np
 import psutil
 
 from .._resources import format_bytes
+from ..degrade import degrade
 from ..model import VelocityModel
 from ..survey import Survey
 from ._acquire import SURVEY_COPIES, Acquisition
 from ._inversion import schedule_for, working_model
 from ._rates import GRADIENT, seconds_for, workers
-from ._region import Region
 from ._settings import Settings
 from ._text import format_seconds
 
-BCM_SECONDS_PER_SHOT = 0.1
-SECONDS_PER_ITERATION = 0.03  # Outside the solver.
-GRADIENT_BUDGET = 2e9
+BCM_SECONDS_PER_SHOT = 0.04
+SECONDS_PER_ITERATION = 0.015  # Outside the solver.
+REPORT_SECONDS = 5.0
+TAPE_BYTES, MOST_TAPE_BYTES = {"fd": 0.5, "we": 12.0}, 2e9  # For each cell-step, and the solver's default budget.
 
 
 def forecast(acquisition: Acquisition, truth: VelocityModel, *, inverting: bool = True) -> dict[str, str]:
-    plan, settings, medium = acquisition.plan, acquisition.settings, acquisition.medium
-    controls, (shots, receivers, samples) = plan.controls, acquisition.shape
+    plan, settings, (shots, receivers, samples) = acquisition.plan, acquisition.settings, acquisition.shape
+    sketch = _sketch(acquisition, truth)
     lines = {
-        "model": f"{_grid(truth)}, speeds {truth.speed.min():.5g} to {truth.speed.max():.5g}",
-        "controls": f"{shots} shots × {controls.n_time} delays, on x = {controls.support[0]:.7g} to "
-        f"{controls.support[1]:.7g}",
-        "probing time": f"{controls.probing_time:.4g}",
-        "record": f"{plan.duration:.4g} long, {receivers:,} receivers × {samples:,} samples",
-        "data": f"{settings.scheme} on {_grid(medium)}{_degradation(settings)}",
+        "model": f"{describe_grid(truth)}, speeds {truth.speed.min():.5g} to {truth.speed.max():.5g}",
+        **survey_facts(sketch, settings, receivers),
+        "data": f"{settings.scheme} on {describe_grid(acquisition.medium)}",
     }
     seconds = {"data": seconds_for(acquisition.cell_steps, settings, workers=min(workers(settings), shots))}
     survey_bytes = 4.0 * shots * receivers * samples
     needed = max(acquisition.solver_bytes, SURVEY_COPIES * survey_bytes)
     if inverting:
         seconds["BCM"] = BCM_SECONDS_PER_SHOT * shots
-    if inverting and not settings.bcm_only:
-        # There are no data yet: the source's own band and the truth stand in for them, for this estimate only.
-        region = Region.of(truth, plan.finest_spacing)
-        wavelet = controls.wavelet(acquisition.dt * np.arange(samples)).float()
-        ends = [truth.x0, truth.x0 + truth.width]
-        sketch = Survey(controls, wavelet.expand(shots, 2, -1), ends, acquisition.dt)
-        lines["refinement"], seconds["refinement"], taped = refinement_forecast(
-            truth.to("cpu"), sketch, region, settings
-        )
-        needed = max(needed, taped + 2 * survey_bytes)
-    parts = ", ".join(f"{name} {format_seconds(value)}" for name, value in seconds.items())
-    return lines | {
-        "estimated time": f"{format_seconds(sum(seconds.values()))} ({parts}) on {hardware(settings)}",
-        "estimated memory": format_bytes(psutil.Process().memory_info().rss + needed) + " for each process",
-    }
+        if not settings.bcm_only:
+            lines["refinement"], seconds["refinement"], taped = _refinement(
+                truth.to("cpu"), sketch, plan.finest_spacing, settings
+            )
+            needed = max(needed, taped + 2 * survey_bytes)
+        seconds["report"] = REPORT_SECONDS
+    return lines | _estimates(seconds, needed, settings)
 
 
-def refinement_forecast(
-    start: VelocityModel, survey: Survey, region: Region, settings: Settings
-) -> tuple[str, float, float]:
-    """A description, the seconds and the bytes."""
-    from .. import fwi
-
-    start = working_model(start, region)
-    bands = schedule_for(start, survey, region, settings)
-    cost = fwi.estimate_cost(start, survey, bands, scheme=settings.scheme)
-    iterations = sum(band.iterations for band in bands)
-    seconds = GRADIENT[settings.scheme] * seconds_for(cost.cell_steps, settings, workers=workers(settings))
-    last = fwi.estimate_cost(start, survey, bands[-1:], scheme=settings.scheme).cell_steps / bands[-1].iterations
-    taped = min(GRADIENT_BUDGET, last * (1 if settings.scheme.startswith("fd") else 12))
-    text = (
-        f"{iterations} iterations in {len(bands)} bands, frequencies to {bands[-1].frequency:.3g}, "
-        f"on cells of {bands[-1].spacing:g} at finest"
-    )
-    return text, seconds + SECONDS_PER_ITERATION * iterations, cost.bytes + taped
+def refinement_forecast(start: VelocityModel, survey: Survey, finest: float, settings: Settings) -> dict[str, str]:
+    text, seconds, taped = _refinement(start, survey, finest, settings)
+    return {"refinement": text} | _estimates({"refinement": seconds}, taped + 2.0 * survey.flux.nbytes, settings)
 
 
-def hardware(settings: Settings) -> str:
-    count = workers(settings)
-    return f"{count} {'thread' if settings.device.startswith('cpu') else 'GPU'}{'s' * (count > 1)}"
-
-
-def survey_facts(survey: Survey, settings: Settings) -> dict[str, str]:
-    controls, (shots, receivers, samples) = survey.controls, survey.flux.shape
+def survey_facts(survey: Survey, settings: Settings, receivers: int | None = None) -> dict[str, str]:
+    controls, (shots, columns, samples) = survey.controls, survey.flux.shape
+    left, right = controls.support
+    low_cut = f", low cut at {settings.low_cut:g}" if settings.low_cut else ""
+    noise = f", {100 * settings.noise:g}% noise" if settings.noise else ""
     return {
-        "controls": f"{shots} shots × {controls.n_time} delays, on x = {controls.support[0]:.7g} to "
-        f"{controls.support[1]:.7g}",
+        "controls": f"{shots} shots × {controls.n_time} delays, on x = {left:.7g} to {right:.7g}",
         "probing time": f"{controls.probing_time:.4g}",
-        "record": f"{survey.duration:.4g} long, {receivers:,} receivers × {samples:,} samples{_degradation(settings)}",
+        "record": f"{survey.duration:.4g} long, {receivers or columns:,} receivers × {samples:,} samples"
+        + (low_cut + noise),
     }
 
 
-def _grid(model: VelocityModel) -> str:
+def describe_grid(model: VelocityModel) -> str:
     return f"{model.shape[0]} × {model.shape[1]} cells of {model.spacing:g}"
 
 
-def _degradation(settings: Settings) -> str:
-    low_cut = f", low cut at {settings.low_cut:g}" if settings.low_cut else ""
-    return low_cut + (f", {100 * settings.noise:g}% noise" if settings.noise else "")
+def _sketch(acquisition: Acquisition, truth: VelocityModel) -> Survey:
+    """There are no data yet. For the estimate, the outermost receivers hear the source's own wavelet."""
+    controls, (shots, _, samples) = acquisition.plan.controls, acquisition.shape
+    wavelet = controls.wavelet(acquisition.dt * np.arange(samples)).float()
+    ends = acquisition.receivers[..., [0, -1]].clip(truth.x0, truth.x0 + truth.width)
+    sketch = Survey(controls, wavelet.expand(shots, 2, -1), ends, acquisition.dt)
+    return degrade(sketch, low_cut=acquisition.settings.low_cut)
+
+
+def _refinement(start: VelocityModel, survey: Survey, finest: float, settings: Settings) -> tuple[str, float, float]:
+    """A description, the seconds and the bytes."""
+    from .. import fwi
+
+    start = working_model(start, finest)
+    bands = schedule_for(start, survey, finest, settings)
+    costs = [fwi.estimate_cost(start, survey, [band], scheme=settings.scheme) for band in bands]
+    iterations, cell_steps = sum(band.iterations for band in bands), sum(cost.cell_steps for cost in costs)
+    seconds = GRADIENT[settings.scheme] * seconds_for(cell_steps, settings, workers=workers(settings))
+    taped = min(MOST_TAPE_BYTES, TAPE_BYTES[settings.scheme[:2]] * costs[-1].cell_steps / bands[-1].iterations)
+    text = (
+        f"{iterations} iterations in {len(bands)} band{'s' * (len(bands) > 1)}, frequencies to "
+        f"{bands[-1].frequency:.3g}, on cells of {bands[-1].spacing:g} at finest"
+    )
+    return text, seconds + SECONDS_PER_ITERATION * iterations, costs[-1].bytes + taped
+
+
+def _estimates(seconds: dict[str, float], needed: float, settings: Settings) -> dict[str, str]:
+    parts = ", ".join(f"{name} {format_seconds(value)}" for name, value in seconds.items())
+    count = workers(settings)
+    hardware = f"{count} {'thread' if settings.device.startswith('cpu') else 'GPU'}{'s' * (count > 1)}"
+    return {
+        "estimated time": f"{format_seconds(sum(seconds.values()))} on {hardware}" + f" ({parts})" * (len(seconds) > 1),
+        "estimated memory": format_bytes(psutil.Process().memory_info().rss + needed) + " for each process",
+    }

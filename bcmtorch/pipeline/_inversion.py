@@ -1,6 +1,7 @@
-"""The two stages of the inversion. They are given a survey and a region, and know no speed of the truth."""
+"""The two stages of the inversion. They are given a survey and grids, and know no speed of the truth."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,24 +21,23 @@ def reconstruct_on(survey: Survey, region: Region | None) -> Reconstruction:
     return reconstruct(survey, grid=None if region is None else region.grid(), progress=len(survey.flux) > 64)
 
 
-def working_model(start: VelocityModel, region: Region) -> VelocityModel:
+def working_model(start: VelocityModel, finest: float) -> VelocityModel:
     """Cells far finer than any wave can tell apart would only cost time and memory."""
-    return start.resample(start.spacing * max(1, math.floor(region.finest_spacing / start.spacing / 2 + 1e-6)))
+    return start.resample(start.spacing * max(1, math.floor(finest / start.spacing / 2 + 1e-6)))
 
 
-def schedule_for(start: VelocityModel, survey: Survey, region: Region, settings: Settings) -> list["Band"]:
-    from .. import fwi
+def schedule_for(start: VelocityModel, survey: Survey, finest: float, settings: Settings) -> list["Band"]:
+    from .. import fwi  # Brings Lightning, which BCM alone does not need.
 
     return fwi.plan_schedule(
-        start, survey, scheme=settings.scheme, effort=settings.effort, shots=settings.shots,
-        finest_spacing=region.finest_spacing,
-    )  # fmt: skip
+        start, survey, scheme=settings.scheme, effort=settings.effort, shots=settings.shots, finest_spacing=finest
+    )
 
 
 def refine_on(
     start: VelocityModel,
     survey: Survey,
-    region: Region,
+    finest: float,
     settings: Settings,
     *,
     checkpoint: Path,
@@ -48,14 +48,14 @@ def refine_on(
     from .. import fwi
 
     start = start.to(settings.device)
-    working = working_model(start, region)
+    working = working_model(start, finest)
     result = fwi.refine(
-        working, survey, scheme=settings.scheme, schedule=schedule_for(working, survey, region, settings),
+        working, survey, scheme=settings.scheme, schedule=schedule_for(working, survey, finest, settings),
         bounds=settings.bounds, seed=settings.seed, log_dir=log_dir, checkpoint=checkpoint, resume=True,
-        truth=None if score_against is None else working_model(score_against, region).to(settings.device),
+        truth=None if score_against is None else working_model(score_against, finest).to(settings.device),
     )  # fmt: skip
     if working is start:
         return result
     factor = round(working.spacing / start.spacing)
     speed = interpolate(result.model.speed[None, None], scale_factor=factor, mode="bilinear")[0, 0]
-    return fwi.Refinement(start.with_speed(speed[: start.shape[0], : start.shape[1]]), result.history, result.schedule)
+    return replace(result, model=start.with_speed(speed[: start.shape[0], : start.shape[1]]))

@@ -16,9 +16,10 @@ SHOTS_PER_DEPTH = 10
 FEWEST_SHOTS, MOST_SHOTS = 8, 2000
 FEWEST_DELAYS, MOST_DELAYS = 6, 32
 CELLS_PER_DELAY, CELLS_PER_SHOT = 2.4, 4  # On the data's grid, at the slowest speed.
-# The inversion's finest grid, in cells that the slowest wave crosses in the probing time.
-FEWEST_CELLS, MOST_CELLS = 36, 105
-MOST_ROWS, MOST_STEPS = 160, 500  # With strong contrasts these bound the cost instead.
+FEWEST_CELLS = 40  # Of the inversion's finest grid, that the slowest wave crosses in the probing time.
+# Rows² × the cells that the fastest wave crosses in that time: it measures the work on a square piece of the model.
+MOST_WORK = 2.2e6
+FEWEST_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -58,30 +59,37 @@ def plan_acquisition(
     n_time: int | None = None,
     probing_time: float | None = None,
     duration: float | None = None,
+    finest_spacing: float | None = None,
 ) -> Plan:
     """Tents along the model's surface that probe down to its bottom, in any units.
 
-    The cost depends on the model's proportions and contrasts, and not on how finely it is sampled.
+    The cost grows with the model's width over its depth, and is bounded however finely the model is sampled.
 
     Args:
         quick: use grids that are twice as coarse.
-        n_space, n_time, probing_time, duration: replace what would be derived.
+        n_space, n_time, probing_time, duration, finest_spacing: replace what would be derived.
     """
-    if min(model.shape) < 8:
-        raise ModelError(f"a run needs at least 8 × 8 cells, but the model has {model.shape}. Check `shape`.")
+    if min(model.shape) < FEWEST_ROWS:
+        raise ModelError(
+            f"a run needs at least {FEWEST_ROWS} × {FEWEST_ROWS} cells, but the model has {model.shape[0]} × "
+            f"{model.shape[1]}. Check its `shape`."
+        )
     speed = to_numpy(model.speed)
     if probing_time is None:
         to_bottom = model.spacing * np.reciprocal(speed).sum(0, dtype=np.float64)
         probing_time = _rounded(OVERSHOOT * float(np.percentile(to_bottom, 75)))
     probing_time = positive_number(probing_time, "`probing_time`")
-    slow, fast = float(speed.min()) * probing_time, float(speed.max()) * probing_time
-    finest = _finest_spacing(model, slow, fast) * (2 if quick else 1)
+    if finest_spacing is None:
+        finest_spacing = affordable_spacing(model, probing_time)
+    finest = positive_number(finest_spacing, "`finest_spacing`") * (2 if quick else 1)
     if n_time is None:
-        n_time = min(int(2 * slow / (CELLS_PER_DELAY * finest)), MOST_DELAYS)
+        n_time = min(int(2 * float(speed.min()) * probing_time / (CELLS_PER_DELAY * finest) + 1e-6), MOST_DELAYS)
         if n_time < FEWEST_DELAYS:
+            needed = 2 * float(speed.min()) * probing_time / (CELLS_PER_DELAY * FEWEST_DELAYS)
             raise ModelError(
-                f"speeds from {speed.min():g} to {speed.max():g} are too far apart for one grid. "
-                f"Crop or raise the slowest cells{', or leave out `quick`' if quick else ''}."
+                f"cells of {finest:.4g} are too coarse for waves as slow as {speed.min():g}, in a model that reaches "
+                f"{speed.max():g}. Crop or raise the slowest cells, or set `finest_spacing` to {0.99 * needed:.3g} "
+                f"or less{' and leave out `quick`' * quick}."
             )
     if n_space is None:
         pitch = max(model.depth / SHOTS_PER_DEPTH, CELLS_PER_SHOT * finest / 2)
@@ -91,7 +99,7 @@ def plan_acquisition(
         n_space, width = positive_integer(n_space, "`n_space`"), model.width
     if n_space > MOST_SHOTS:
         raise ModelError(
-            f"this line takes {n_space:,} shots, and a run's limit is {MOST_SHOTS:,}. Cut the model into shorter "
+            f"this line takes {n_space:,} shots, past a run's limit of {MOST_SHOTS:,}. Cut the model into shorter "
             "pieces, or lower `n_space`."
         )
     left = model.x0 - (width - model.width) / 2
@@ -99,12 +107,13 @@ def plan_acquisition(
     return Plan(controls, RECORD * probing_time if duration is None else duration, finest)
 
 
-def _finest_spacing(model: VelocityModel, slow: float, fast: float) -> float:
-    """The model's own spacing, or a whole multiple or fraction of it. `slow` and `fast` are distances travelled."""
-    affordable = max(slow / MOST_CELLS, model.depth / MOST_ROWS, fast / MOST_STEPS) / model.spacing
-    if affordable > 1:
-        return model.spacing * math.ceil(affordable)
-    return model.spacing / min(math.ceil(FEWEST_CELLS * model.spacing / slow), math.floor(1 / affordable))
+def affordable_spacing(model: VelocityModel, probing_time: float) -> float:
+    """The model's own spacing; a whole fraction of it if that is too coarse, or quarters more if too costly."""
+    slow, fast = (probing_time * value.item() / model.spacing for value in model.speed.aminmax())
+    cheapest = (model.shape[0] ** 2 * fast / MOST_WORK) ** (1 / 3)
+    if cheapest > 1:
+        return model.spacing * math.ceil(4 * cheapest) / 4
+    return model.spacing / min(math.ceil(FEWEST_CELLS / slow), math.floor(1 / cheapest))
 
 
 def _rounded(value: float) -> float:

@@ -9,9 +9,10 @@ import numpy as np
 from .._atomic import atomic_path
 from .._resources import require_memory
 from .._tensors import finite_number, positive_integer, positive_number
-from ..errors import FileError
+from ..errors import FileError, ResourceError, SettingsError
 from ..io import write_survey
 from ..io._files import check_version, reading
+from ..io._stored import MAX_CELLS
 from ..model import VelocityModel
 from ..survey import Survey
 
@@ -20,16 +21,27 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class Region:
-    """Geometry only: besides the survey, this is all that the inversion is told."""
+    """A grid without speeds. Besides the survey, this and a finest spacing are all that the inversion is told."""
 
     shape: tuple[int, int]
     spacing: float
     x0: float
-    finest_spacing: float
+
+    def __post_init__(self) -> None:
+        if np.shape(self.shape) != (2,):
+            raise SettingsError(f"`shape` must be nz and nx, not {self.shape}.")
+        cells = positive_integer(self.shape[0], "`shape`") * positive_integer(self.shape[1], "`shape`")
+        positive_number(self.spacing, "`spacing`")
+        finite_number(self.x0, "`x0`")
+        if cells > MAX_CELLS:
+            raise ResourceError(
+                f"the results would have {cells:,} cells, past the limit of {MAX_CELLS:,}. Use a larger `spacing`, "
+                "or a smaller `shape`."
+            )
 
     @classmethod
-    def of(cls, model: VelocityModel, finest_spacing: float | None = None) -> "Region":
-        return cls(model.shape, model.spacing, model.x0, finest_spacing or model.spacing)
+    def of(cls, model: VelocityModel) -> "Region":
+        return cls(model.shape, model.spacing, model.x0)
 
     def grid(self) -> VelocityModel:
         needed = 64.0 * self.shape[0] * self.shape[1]
@@ -37,26 +49,31 @@ class Region:
         return VelocityModel(np.ones(self.shape, np.float32), self.spacing, self.x0)
 
 
-def write_survey_with_region(path: Path, survey: Survey, region: Region | None, title: str) -> None:
+def write_survey_with_region(
+    path: Path, survey: Survey, region: Region | None, finest_spacing: float | None, title: str
+) -> None:
     with atomic_path(path) as scratch:
         write_survey(scratch, survey)
         with h5py.File(scratch, "a") as file:
             file.attrs["title"] = title.encode(errors="replace").decode()
-            if region is not None:
-                file.create_group("region").attrs.update({"format_version": VERSION, **asdict(region)})
+            stored = file.create_group("region").attrs
+            stored.update({"format_version": VERSION} | (asdict(region) if region else {}))
+            if finest_spacing is not None:
+                stored["finest_spacing"] = finest_spacing
 
 
-def read_region(path: Path) -> Region | None:
+def read_region(path: Path) -> tuple[Region | None, float | None]:
+    """The region and the finest spacing, if the file has them."""
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
         if "region" not in file:
-            return None
-        stored = file["region"].attrs
+            return None, None
+        stored, region, finest = file["region"].attrs, None, None
         check_version(path, stored.get("format_version"), VERSION)
-        where = f"the region in {path}"
-        nz, nx = (positive_integer(count, f"the shape of {where}", FileError) for count in stored["shape"])
-        return Region(
-            (nz, nx),
-            positive_number(stored["spacing"], f"the spacing of {where}", FileError),
-            finite_number(stored["x0"], f"x0 of {where}", FileError),
-            positive_number(stored["finest_spacing"], f"the finest spacing of {where}", FileError),
-        )
+        try:
+            if "shape" in stored:
+                region = Region(tuple(stored["shape"].tolist()), float(stored["spacing"]), float(stored["x0"]))
+            if "finest_spacing" in stored:
+                finest = positive_number(stored["finest_spacing"], "finest_spacing")
+        except SettingsError as cause:
+            raise FileError(f"in the region of {path}, {str(cause).replace('`', '')}") from None
+        return region, finest

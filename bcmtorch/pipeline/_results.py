@@ -12,12 +12,12 @@ import numpy as np
 from .. import __version__
 from .._resources import format_bytes
 from ..bcm import Reconstruction
-from ..io import write_model
 from ..model import VelocityModel
 from ..survey import Survey
 from ._folder import TENSORBOARD, RunFolder, write_json
 from ._journal import peak_memory
 from ._rates import workers
+from ._report import write_report
 from ._settings import Settings, Subject
 from ._text import format_seconds, table, tensorboard_command
 
@@ -47,13 +47,10 @@ class Results:
 
 def publish(results: Results, folder: RunFolder, began: float, peaks: list[tuple[int, int]]) -> dict[str, Any]:
     """`peaks` are the bytes of each process, on the host and on its GPU."""
-    from ._figures import draw_figures  # Slow to import.
-    from ._report import write_report
+    from ._figures import draw_figures  # These two are slow to import.
     from ._scores import scores_of
 
     path, state, subject = folder.path, folder.state, results.subject
-    if results.refinement is not None:
-        write_model(path / "refined.npy", results.refinement.model)
     scores = {} if results.truth is None else scores_of(results.models, results.truth, subject)
     figures = draw_figures(results, scores, path)
     host, gpu = np.sum([peak_memory(results.settings.device), *peaks[1:]], 0).tolist()
@@ -70,10 +67,11 @@ def publish(results: Results, folder: RunFolder, began: float, peaks: list[tuple
         **({"peak_gpu_memory_bytes": gpu} if gpu else {}),
         "grid": {"shape": list(results.bcm.shape), "spacing": results.bcm.spacing, "x0": results.bcm.x0},
         "plan": results.facts,
+        "notes": dict(subject.notes),
         "settings": asdict(results.settings) | {"processes": len(peaks), "workers": workers(results.settings)},
         "diagnostics": _diagnostics(results.reconstruction),
         "schedule": [asdict(band) for band in results.refinement.schedule] if results.refinement else [],
-        "warnings": state["warnings"],
+        "warnings": list(dict.fromkeys([*subject.warnings, *state["warnings"]])),
         "versions": _versions(),
     }
     write_json(path / "metrics.json", metrics)

@@ -1,6 +1,7 @@
 """What a user chooses about a run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import torch
 
@@ -61,6 +62,8 @@ class Subject:
         window: ((left, right), (top, bottom)), which gets an error of its own; by default the upper two thirds.
         data_range: for SSIM; by default the truth's range of speeds.
         si_units: label the figures in metres and seconds.
+        notes: labelled lines for the report, on where the input came from.
+        warnings: any that reading the input gave, for the report.
     """
 
     name: str = "model"
@@ -68,6 +71,8 @@ class Subject:
     window: tuple[tuple[float, float], tuple[float, float]] | None = None
     data_range: float | None = None
     si_units: bool = False
+    notes: Mapping[str, str] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
     @property
     def title(self) -> str:
