@@ -5,8 +5,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d
 
+from .._interpolation import interpolate
 from .._tensors import Array, to_numpy
 from ..errors import SurveyError, warn
+from ..survey import Survey
 from ._products import flux_term
 from ._responses import Responses
 from ._screen import Screen
@@ -16,6 +18,8 @@ STRONG_EDGE = 0.03  # Of the total flux, lost by the time T.
 STRONG_OFFSET = 0.015  # Of its peak, at the end of the receivers among the shots by the time 2T.
 LEAST_TRUST = 0.2
 POOR_DATA = 0.3  # −λ_min/λ_max
+ALIASED = 0.12  # The share of the wavelet, in norm, that its samples miss.
+HARMFUL_LEVEL = 5e-5  # A constant added to every trace, over the flux's peak.
 
 
 def check_spacing(receiver_spacing: float, screen: Screen) -> None:
@@ -23,6 +27,30 @@ def check_spacing(receiver_spacing: float, screen: Screen) -> None:
         warn(
             f"the receivers are {receiver_spacing:.3g} apart, too sparse for profiles that vary over "
             f"{screen.spacing:.3g}. Use four or more receivers to a shot spacing, or fewer and wider shots."
+        )
+
+
+def check_sampling(survey: Survey) -> None:
+    times = survey.dt * np.arange(survey.flux.shape[2])
+    between = times[:-1] + survey.dt / 2
+    exact = survey.controls.wavelet(between)
+    missed = (interpolate(survey.controls.wavelet(times), times, between, size=6) - exact).norm()
+    if missed > ALIASED * exact.norm():
+        warn(
+            f"the samples are {survey.dt:.3g} apart, too coarse for the wavelet, of which they miss "
+            f"{(missed / exact.norm()).item():.0%}. Record more often, or use a longer wavelet (a smaller n_time)."
+        )
+
+
+def check_rest(survey: Survey) -> None:
+    """The medium starts from rest, so most traces start from zero, but for their noise."""
+    flux = survey.flux.detach()
+    first = to_numpy(flux[..., 0] if survey.live is None else flux[..., 0][survey.live])
+    low, level, high = np.quantile(first, [0.25, 0.5, 0.75])
+    if abs(level) > HARMFUL_LEVEL * flux.amax().abs().item() + 5 * (high - low) / np.sqrt(first.size):
+        warn(
+            f"the traces start from {level:.3g} rather than from zero, and BCM integrates that level into a "
+            "wrong speed. Subtract from each trace its mean before the first arrival."
         )
 
 

@@ -65,6 +65,8 @@ def reconstruct(
     controls, spacing = survey.controls, receiver_spacing(survey)
     screen = screen_of(controls)
     _checks.check_spacing(spacing, screen)
+    _checks.check_sampling(survey)
+    _checks.check_rest(survey)
     windows = plan_windows(survey, screen, window)
     _require_memory(survey, windows)
 

@@ -66,12 +66,13 @@ def integrate(
     duration: float,
     *,
     pairs: bool = True,
+    subdivision: int = 1,
 ) -> Responses:
     """Integrate the `gathers` of `shots` along the surface, against their profiles and against `functions`."""
     controls, device = survey.controls.select(shots), float64_device(survey.flux.device)
     samples = min(survey.flux.shape[2], math.ceil(duration / survey.dt) + 4)
     series, loads, previous = [], [], None
-    for row, (shot, spread) in enumerate(zip(shots, spreads(survey, shots), strict=True)):
+    for row, (shot, spread) in enumerate(zip(shots, spreads(survey, shots, subdivision), strict=True)):
         if spread is not previous:
             profiles = controls.profiles(torch.from_numpy(spread.x).to(device))
             values = like(functions(spread.x), profiles)

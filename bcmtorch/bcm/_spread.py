@@ -59,15 +59,18 @@ class Spread:
         return shapes - fill @ sampled, np.linalg.pinv(sharp @ sampled, rcond=1e-2) @ sharp
 
 
-def spreads(survey: Survey, shots: Array) -> Iterator[Spread]:
-    """The spread of each shot. Consecutive shots with the same receivers get the same object."""
+def spreads(survey: Survey, shots: Array, subdivision: int = 1) -> Iterator[Spread]:
+    """The spread of each shot. Consecutive shots with the same receivers get the same object.
+
+    Its grid is `subdivision` times as fine as the receivers.
+    """
     shape = survey.flux.shape[:2]
     positions = np.broadcast_to(to_numpy(survey.receivers), shape)
     live = np.broadcast_to(True if survey.live is None else to_numpy(survey.live), shape)
     spread, previous = None, shots[0]
     for shot in shots:
         if spread is None or (positions[shot] != positions[previous]).any() or (live[shot] != live[previous]).any():
-            spread = _spread(positions[shot], live[shot], shot)
+            spread = _spread(positions[shot], live[shot], shot, subdivision)
         previous = shot
         yield spread
 
@@ -76,7 +79,7 @@ def receiver_spacing(survey: Survey) -> float:
     return float(np.median(np.diff(next(spreads(survey, np.array([len(survey.flux) // 2]))).known)))
 
 
-def _spread(positions: Array, live: Array, shot: int) -> Spread:
+def _spread(positions: Array, live: Array, shot: int, subdivision: int) -> Spread:
     known, group, repeats = np.unique(positions[live], return_inverse=True, return_counts=True)
     if len(known) < 2:
         raise SurveyError(
@@ -89,7 +92,8 @@ def _spread(positions: Array, live: Array, shot: int) -> Spread:
     stations = gaps / gaps.min()
     on_stations = np.abs(stations - stations.round()).max() <= ON_GRID
     count = stations.round().sum() if on_stations else np.ptp(known) / np.quantile(gaps, 0.25)
-    return Spread(np.linspace(known[0], known[-1], min(round(count), MOST_REFINEMENT * len(gaps)) + 1), known, merge)
+    count = min(subdivision * round(count), MOST_REFINEMENT * len(gaps))
+    return Spread(np.linspace(known[0], known[-1], count + 1), known, merge)
 
 
 def _interpolation(nodes: Array, points: Array) -> sparse.csr_array:
