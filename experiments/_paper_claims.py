@@ -12,26 +12,26 @@ from bcmtorch import bcm, geometry, operators
 Claims = dict[tuple[str, str], str]  # From what is measured, and what the paper says of it, to what we find.
 
 
-def conditioning(case: str, results: dict[str, bcm.Reconstruction]) -> Claims:
+def conditioning(case: str, results: dict[str, bcm.Reconstruction], said: str) -> Claims:
     """The power of ξ is fitted by least squares on logarithmic axes, from T/4 to T."""
     claims = {}
     for name, result in results.items():
         condition = result.diagnostics.condition.numpy()
         levels = np.arange(len(condition) // 4, len(condition) + 1)
         power = np.polyfit(np.log(levels), np.log(condition[levels - 1]), 1)[0]
-        claims[f"{case}, {name}: condition number", "ξ^4, to 1e5–1e6"] = f"ξ^{power:.1f}, to {condition[-1]:.0e}"
+        claims[f"{case}, {name}: condition number", said] = f"ξ^{power:.1f}, to {condition[-1]:.0e}"
     return claims
 
 
 def ray_claims(truth: bt.VelocityModel, name: str, controls: bt.Controls) -> Claims:
     def share_cut(model: bt.VelocityModel, controls: bt.Controls) -> str:
-        gamma, xi = np.linspace(*controls.support, 300), np.linspace(0, controls.probing_time, 100)
+        gamma, xi = np.linspace(*controls.support, 200), np.linspace(0, controls.probing_time, 65)
         return f"{len(geometry.cut_locus(geometry.trace_rays(model, gamma, xi)).gamma) / len(gamma):.0%}"
 
     deeper = truth.resample(48.0, shape=(100, 192))
     depths = deeper.spacing * geometry.filled_domain(deeper, controls.support, controls.probing_time).sum(0) / 1000
     return {
-        ("Case 1: rays that reach the cut locus", "regular rays"): share_cut(bt.datasets.case1(), TENTS),
+        ("Case 1: rays that reach the cut locus", "regular rays"): share_cut(bt.datasets.case1(spacing=1 / 32), TENTS),
         (f"{name}: rays that reach the cut locus", "irregular rays"): share_cut(truth, controls),
         (f"{name}: depth filled by T", "up to 3 km"): f"{depths.min():.1f}–{depths.max():.1f} km",
     }

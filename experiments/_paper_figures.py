@@ -74,12 +74,12 @@ def projection_figure(survey: bt.Survey, basis: operators.WaveBasis) -> Figure:
 def case1_figure(truth: bt.VelocityModel, controls: bt.Controls, result: Reconstruction) -> Figure:
     """Figure 4: the exact and the recovered speed, and the errors."""
     figure = Figure(figsize=(7.5, 8.2))
-    surface = figure.add_axes((0.0, 0.4, 1.0, 0.62), projection="3d")
+    surface: Any = figure.add_axes((0.0, 0.4, 1.0, 0.62), projection="3d")
     _surface(surface, truth, result, "Case 1: exact (mesh) and recovered (surface) speed", 1, "")
     surface.set_box_aspect((2, 1.3, 0.9))
-    ax = figure.add_axes((0.1, 0.05, 0.82, 0.33))
+    ax = figure.add_axes((0.1, 0.07, 0.82, 0.33))
     tube = ray_tube(truth, controls)
-    _error_map(ax, truth, result, tube, "Error in the ray tube", 10, None)
+    _error_map(ax, truth, result, tube, "Error in the ray tube; the dashed window is scored", 10, None)
     ax.plot([-0.7, 0.7, 0.7, -0.7, -0.7], [0.05, 0.05, 0.65, 0.65, 0.05], "k--", linewidth=0.8)
     ax.set(xlim=(-1.05, 1.05), ylim=(0.9, 0))
     return figure
@@ -100,7 +100,7 @@ def surfaces_figure(truth: bt.VelocityModel, results: Mapping[str, Reconstructio
     """Figure 6: the normal and the pseudo-reconstruction under a mesh of the exact speed."""
     figure = Figure(figsize=(9.5, 9.0))
     for row, (title, result) in enumerate(results.items()):
-        ax = figure.add_axes((0.0, 0.5 - 0.5 * row, 1.0, 0.48), projection="3d")
+        ax: Any = figure.add_axes((0.0, 0.5 - 0.5 * row, 1.0, 0.48), projection="3d")
         _surface(ax, truth, result, f"{title}; the mesh is exact", 1000, "km")
         ax.set_box_aspect((2.6, 1.5, 0.9), zoom=1.25)
     return figure
@@ -109,8 +109,10 @@ def surfaces_figure(truth: bt.VelocityModel, results: Mapping[str, Reconstructio
 def profiles_figure(truth: bt.VelocityModel, results: Mapping[str, Reconstruction]) -> Figure:
     """Figure 7: exact profiles as lines, and the recovered ones as dots."""
     figure = Figure(figsize=(10.5, 7.5), layout="constrained")
+    rows = figure.add_gridspec(len(results), 1)
     columns = [round(fraction * truth.shape[1]) for fraction in (0.2, 0.4, 0.6, 0.8)]
-    for row, (title, result) in zip(figure.subfigures(len(results), 1), results.items(), strict=True):
+    for k, (title, result) in enumerate(results.items()):
+        row = figure.add_subfigure(rows[k])
         row.suptitle(title, x=0.07, ha="left")
         axes = row.subplots(1, len(columns), sharex=True, sharey=True)
         plots.profiles({"exact": truth}, x=truth.x[columns], ax=axes, **METRES)
@@ -134,11 +136,11 @@ def condition_figure(cases: Mapping[str, Mapping[str, Mapping[str, Reconstructio
     """Not in the paper: its claim that the condition number grows as ξ⁴ to 1e5–1e6, beside ours."""
     figure = Figure(figsize=(9.5, 4.2), layout="constrained")
     for ax, (case, setups) in zip(figure.subplots(1, len(cases), sharey=True), cases.items(), strict=True):
-        for (setup, results), colour in zip(setups.items(), (BLUE, GREEN, RED), strict=True):
+        for (setup, results), colour in zip(setups.items(), (BLUE, GREEN, RED), strict=False):
             for (kind, result), line in zip(results.items(), ("-", ":"), strict=True):
                 depth = np.linspace(0, 1, len(result.diagnostics.condition) + 1)[1:]
                 ax.loglog(depth, result.diagnostics.condition, line, color=colour, label=f"{setup}, {kind}")
-        ax.fill_between(depth, 1e5 * depth**4, 1e6 * depth**4, color="0.88", label="the paper's claim")
+        ax.fill_between(depth, 1e5 * depth**4, 1e6 * depth**4, color="0.88", label="the paper, on Marmousi")
         ax.set(xlabel="ξ / T", ylabel="condition number")
         ax.set_title(case, loc="left", fontsize=11)
         ax.label_outer()

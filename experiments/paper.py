@@ -6,7 +6,7 @@ import time
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import _paper_figures as figures
 import case1
@@ -24,7 +24,7 @@ from bcmtorch.bcm import Reconstruction
 MARMOUSI_CONTROLS = bt.Controls(support=(0.0, 9200.0), n_space=31, n_time=32, probing_time=1.25)
 QUICK_CONTROLS = bt.Controls(support=(0.0, 9200.0), n_space=9, n_time=10, probing_time=1.25)
 WINDOW = {"x": (500.0, 8700.0), "z": (0.0, 2000.0)}
-console = Console(highlight=False, markup=False)
+console = Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 150)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ def reconstruct(survey: bt.Survey, grid: bt.VelocityModel, settings: dict[str, A
         return bt.reconstruct(survey, grid=grid, **settings)
     except bt.errors.SettingsError as refusal:
         console.print(f"  {refusal} Taking None.")
-        return bt.reconstruct(survey, grid=grid, **settings | {"regularisation": None})
+        others = {name: value for name, value in settings.items() if name != "regularisation"}
+        return bt.reconstruct(survey, grid=grid, **others)
 
 
 def run_case1(setup: Configuration, quick: bool, folder: Path | None) -> tuple[Claims, dict[str, Reconstruction]]:
@@ -67,27 +68,32 @@ def run_case1(setup: Configuration, quick: bool, folder: Path | None) -> tuple[C
         figures.save(figures.case1_figure(truth, controls, normal), folder / "figure4_case1.png")
     rim = figures.ray_tube(truth, controls) & ((truth.x.abs() > 0.7) | (truth.z[:, None] > 0.65))
     rim_error = bt.metrics.relative_error(normal.model, truth)[rim].abs().median()
-    trigonometric = reconstruct(waves, truth, setup.case1)
+    trigonometric, theirs = reconstruct(waves, truth, setup.case1), reconstruct(survey, truth, PAPER.case1)
     pair = "{:.1f}%, {:.1f}%".format
     return {
         ("Case 1: error, median and 90th percentile", "a few %"): pair(*case1.scores(normal.model, truth)),
         ("Case 1: the same, trigonometric basis", "several %"): pair(*case1.scores(trigonometric.model, truth)),
+        ("Case 1: the same, tents, the paper's ε and smoothing", "a few %"): (
+            f"{pair(*case1.scores(theirs.model, truth))} (ε = {theirs.diagnostics.regularisation:.0e})"
+        ),
         ("Case 1: median error at the tube's rim", "larger"): f"{rim_error:.1%}",
         ("Case 1: ε used", "1e-6"): f"{normal.diagnostics.regularisation:.0e}",
-        **conditioning("Case 1", results),
+        **conditioning("Case 1", results, "grows quickly"),
     }, results
 
 
 def run_case2(
     setup: Configuration, truth: bt.VelocityModel, name: str, quick: bool, folder: Path | None
 ) -> tuple[Claims, dict[str, Reconstruction]]:
-    controls, medium = QUICK_CONTROLS if quick else MARMOUSI_CONTROLS, truth.resample(72.0 if quick else 16.0)
+    controls, medium = (QUICK_CONTROLS, truth) if quick else (MARMOUSI_CONTROLS, truth.resample(16.0))
     survey = bt.simulate(medium, controls, scheme=setup.scheme, progress=not quick)
+    console.print("  Simulating the interior waves, for the pseudo-reconstruction")
     basis = operators.wave_basis(medium, controls, scheme=setup.scheme)
     results = {
         "normal": reconstruct(survey, truth, setup.normal),
         "pseudo": operators.pseudo_reconstruct(basis, grid=truth, **setup.pseudo),
     }
+    theirs = reconstruct(survey, truth, PAPER.normal)
     sliding = reconstruct(survey, truth, setup.normal | {"window": 2 * controls.n_space // 3})
     if folder:
         titled = {f"{name}, {key} (ε = {each.diagnostics.regularisation:.0e})": each for key, each in results.items()}
@@ -105,11 +111,15 @@ def run_case2(
     return {
         (f"{name}: cells within 15%", "most"): f"{(errors[0][filled] < 0.15).double().mean():.0%}",
         (f"{name}: mean error", "10–15%"): f"{errors[0][filled].mean():.1%}",
+        (f"{name}: the same, the paper's ε and smoothing", "10–15%"): (
+            f"{bt.metrics.relative_error(theirs.model, truth)[filled].abs().mean():.1%} "
+            f"(ε = {theirs.diagnostics.regularisation:.0e})"
+        ),
         (f"{name} above 2 km: normal, pseudo", "similar"): both(filled & ~deep),
         (f"{name} below 2 km: normal, pseudo", "pseudo is much better"): both(filled & deep),
         (f"{name} window: full, sliding support", "no loss"): "{:.1%}, {:.1%}".format(*windowed),
         (f"{name}: ε used, normal", "1e-5"): f"{results['normal'].diagnostics.regularisation:.0e}",
-        **conditioning(name, results),
+        **conditioning(name, results, "ξ^4, to 1e5–1e6"),
     }, results
 
 
@@ -137,25 +147,32 @@ def report(tables: list[dict[str, Claims]], quick: bool, path: Path) -> None:
 
 def main(
     out: Annotated[Path | None, typer.Option(help="The folder to write in; by default a new one in runs/.")] = None,
-    draw: Annotated[Literal["default", "fd4", "paper"], typer.Option(help="Whose figures to draw.")] = "default",
+    configurations: Annotated[
+        str, typer.Option(help="Some of default, fd4 and paper, with commas between. The first is drawn.")
+    ] = ",".join(CONFIGURATIONS),
     quick: Annotated[bool, typer.Option("--quick", help="Coarse grids and few controls: only a check.")] = False,
 ) -> None:
-    """Draw the paper's eight figures, and print its claims beside what we measure in three configurations."""
+    """Draw the paper's eight figures, and print its claims beside what we measure."""
+    labels = list(dict.fromkeys(each.strip() for each in configurations.split(",")))
+    if not set(labels) <= set(CONFIGURATIONS):
+        raise bt.errors.SettingsError(
+            f"choose configurations from {', '.join(CONFIGURATIONS)}, not {configurations!r}."
+        )
     started, folder = time.perf_counter(), figures.output_folder(out, "paper")
     truth, name = load_case2()
-    controls = QUICK_CONTROLS if quick else MARMOUSI_CONTROLS
+    controls, truth = (QUICK_CONTROLS, truth.resample(72.0)) if quick else (MARMOUSI_CONTROLS, truth)
+    figures.save(figures.ray_geometry_figure(), folder / "figure1_rays.png")
+    figures.save(bt.plots.basis(case1.TENTS), folder / "figure3_basis.png")
+    figures.save(figures.marmousi_figure(truth, controls, name), folder / "figure5_model.png")
     claims: dict[str, Claims] = {}
     curves: dict[str, dict[str, dict[str, Reconstruction]]] = {"Case 1": {}, name: {}}
-    for label, setup in CONFIGURATIONS.items():
-        target = folder if label == draw else None
+    for label in labels:
+        setup, target = CONFIGURATIONS[label], folder if label == labels[0] else None
         console.print(f"Case 1, configuration '{label}'")
         first, curves["Case 1"][label] = run_case1(setup, quick, target)
         console.print(f"{name}, configuration '{label}'")
         second, curves[name][label] = run_case2(setup, truth, name, quick, target)
         claims[label] = first | second
-    figures.save(figures.ray_geometry_figure(), folder / "figure1_rays.png")
-    figures.save(bt.plots.basis(case1.TENTS), folder / "figure3_basis.png")
-    figures.save(figures.marmousi_figure(truth, controls, name), folder / "figure5_model.png")
     figures.save(figures.condition_figure(curves), folder / "condition.png")
 
     few = bt.Controls(support=(-1.0, 1.0), n_space=5, n_time=4, probing_time=1.0)

@@ -10,7 +10,7 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 CHECKS = {
     "1_bcm_as_a_library": """
 import sys
-assert "lightning" not in sys.modules
+assert not {"lightning", "matplotlib.pyplot"} & set(sys.modules)
 assert bt.metrics.mean_relative_error(result.model, truth) < 0.1
 assert noisy.diagnostics.regularisation > result.diagnostics.regularisation
 """,

@@ -124,6 +124,28 @@ def test_a_waves_image_is_the_simulated_wave_along_the_true_rays(survey, basis):
     assert distance(found.values[1:], expected[:-1]) > 0.3  # One level off would show.
 
 
+def test_the_image_of_a_wave_from_outside_the_family(survey):
+    x, t = np.linspace(-1, 1, 101), np.linspace(0, 1, 201)
+    control = bt.Controls.from_profiles(x, np.exp(-(((x[None] - 0.2) / 0.3) ** 2)), 16, 1.0)
+    control = control.with_wavelet(np.sin(np.pi * t) ** 2 * np.cos(8 * t), t[1])
+    found = operators.wave_image(survey, operators.connecting_operator(measure, control))
+    waves, grid = operators.control_operator(MODEL, control, scheme=SCHEME)
+    assert distance(found.values[0], averaged(waves[0], grid, found)) < 0.1
+
+
+def test_one_factorisation_is_the_amplitude_formula_with_a_solve_for_each_depth(survey):
+    gram, products = bt.bcm.gram_matrix(survey).numpy(), bt.bcm.harmonic_products(survey).numpy()
+    shifted = gram + 1e-5 * np.linalg.eigvalsh(gram)[-1] * np.eye(240)
+    solved = np.zeros((17, 240, 3))
+    for k in range(1, 17):
+        solved[k, : 15 * k] = np.linalg.solve(shifted[: 15 * k, : 15 * k], products[: 15 * k])
+    assert distance(bt.bcm.projection_coefficients(gram, products, CONTROLS, regularisation=1e-5), solved[1:]) < 1e-6
+    # C(f^T − f^ξ), tested against the controls that start at T − ξ.
+    jumps = np.stack([(shifted @ (solved[-1] - solved[k]))[15 * k : 15 * (k + 1)] for k in range(16)])
+    images = bt.bcm.amplitude_images(gram, products, CONTROLS, regularisation=1e-5, sigma_gamma=1e-3, sigma_t=1e-3)
+    assert distance(images.values[1:] / images.values[0], (jumps[..., 1:] / jumps[..., :1]).transpose(2, 0, 1)) < 1e-6
+
+
 def test_a_harmonic_functions_image(survey):
     found = operators.harmonic_image(survey, np.cos, lambda x: -np.cos(x))
     expected = averaged(MODEL.x.cos() * (-MODEL.z[:, None]).exp(), MODEL, found)
@@ -185,6 +207,7 @@ def test_the_diagnostics_picture_shows_the_condition_numbers(survey):
         lambda survey, basis: operators.connecting_operator(partial(measure, duration=1.0), FEW),
         lambda survey, basis: operators.observation_operator(MODEL, np.ones((3, 3)), 1.0, 0.1),
         lambda survey, basis: operators.wave_image(survey, np.ones((15, 16))),
+        lambda survey, basis: operators.wave_image(survey, operators.response_operator(survey)),
         lambda survey, basis: basis.combine(np.ones(5)),
         lambda survey, basis: operators.response_operator(bt.Survey(FEW, np.ones((3, 2, 9)), [0, 1], 1, live=[1, 0])),
     ],

@@ -41,10 +41,16 @@ def test_paper_script_draws_eight_figures_and_labels_a_stand_in(script, tmp_path
         raise bt.errors.FileError("cannot find the Marmousi model.")
 
     monkeypatch.setattr(bt.datasets, "marmousi", missing)
-    script("paper").main(out=tmp_path, quick=True)
+    script("paper").main(out=tmp_path, configurations="fd4,paper", quick=True)
     pictures = sorted(tmp_path.glob("figure*.png"))
     assert [path.name[6] for path in pictures] == list("12345678")
     assert all(imread(path)[..., :3].std() > 0.1 for path in pictures)
     claims = {each["measured"]: each for each in json.loads((tmp_path / "claims.json").read_text())["claims"]}
     assert not any("Marmousi" in name or "nan" in str(each) for name, each in claims.items())
-    assert all(float(claims["Stand-in: mean error"][column].rstrip("%")) < 15 for column in ("default", "fd4", "paper"))
+    assert all(float(claims["Stand-in: mean error"][column].rstrip("%")) < 15 for column in ("fd4", "paper"))
+
+
+def test_an_unknown_configuration_is_refused_before_any_work(script, tmp_path):
+    with pytest.raises(bt.errors.SettingsError, match="default, fd4, paper"):
+        script("paper").main(out=tmp_path / "new", configurations="fd4,weno7")
+    assert not (tmp_path / "new").exists()

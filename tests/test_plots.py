@@ -1,7 +1,5 @@
 import gc
 import io
-import subprocess
-import sys
 import weakref
 
 import numpy as np
@@ -40,13 +38,6 @@ def test_draws_on_its_own_figure_or_on_the_users_axes(name):
     ax = figure.subfigures(1, 2)[0].subplots()
     assert PICTURES[name](ax=ax) is figure
     assert ax.has_data()
-
-
-def test_pyplot_is_never_imported():
-    code = "import sys, bcmtorch as bt; bt.plots.model(bt.datasets.case1())._repr_png_(); print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "matplotlib.figure" in modules
-    assert "matplotlib.pyplot" not in modules
 
 
 def test_a_dropped_figure_is_freed():

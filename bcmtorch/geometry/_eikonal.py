@@ -76,7 +76,7 @@ def _edges(slowness: Array, cells: Array, down: int, across: int) -> tuple[Array
         length * shifted(slowness, round(down * middle), round(across * middle))
         for middle, length in zip(middles, lengths, strict=True)
     )
-    return shifted(cells, 0, 0), shifted(cells, down, across), times
+    return shifted(cells, 0, 0), shifted(cells, down, across), np.asarray(times)
 
 
 def _surface_edges(slowness: Array, cells: Array, offsets: Array) -> tuple[Array, Array, Array]:

@@ -11,7 +11,7 @@ from .._tensors import TensorLike, as_float_tensor
 from ..controls import Controls
 from ..errors import SettingsError, SurveyError
 from ..survey import Survey
-from ._outer import SAMPLES_PER_DELAY, ScreenFunction, delay, outer_product, shared_receivers, time_derivative
+from ._outer import SAMPLES_PER_DELAY, ScreenFunction, latest_first, outer_product, shared_receivers, time_derivative
 
 
 def odd_extension(samples: TensorLike) -> Tensor:
@@ -58,6 +58,6 @@ def gram_by_double_controls(measure: Callable[[Controls], Survey], controls: Con
 
     It measures once for each delay, so it costs `n_time` times as much as `bcm.gram_matrix`.
     """
-    levels = [delay(controls, m * controls.delay) for m in reversed(range(controls.n_time))]
+    levels = latest_first(controls)
     connected = (connecting_operator(measure, level) for level in levels)
     return torch.cat([torch.cat([outer_product(each, level) for level in levels], 1) for each in connected])

@@ -33,6 +33,11 @@ def delay(controls: Controls, time: float) -> Controls:
     return controls.with_wavelet(controls.wavelet(times - time), step)
 
 
+def latest_first(controls: Controls) -> list[Controls]:
+    """All the delays of the family, in the order of the Gram matrix."""
+    return [delay(controls, m * controls.delay) for m in reversed(range(controls.n_time))]
+
+
 def response_operator(survey: Survey) -> ScreenFunction:
     """R f = ∂u^f/∂ν on the surface, for each shot: the time derivative of the flux."""
     return ScreenFunction(time_derivative(survey.flux, survey.dt), shared_receivers(survey), survey.dt)

@@ -1,22 +1,33 @@
 """What the paper calls visualisation: functions under the surface, seen from boundary data alone."""
 
+import math
 from collections.abc import Callable
 from typing import Any
+
+import torch
 
 from .._tensors import Array, TensorLike, as_float_tensor
 from ..bcm import Images, amplitude_images, gram_matrix, harmonic_product
 from ..errors import SettingsError
 from ..survey import Survey
+from ._outer import ScreenFunction, latest_first, outer_product
 
 
-def wave_image(survey: Survey, coefficients: TensorLike, **settings: Any) -> Images:
-    """The image of the wave at time T of the control Σ coefficients[m, l]·φ_l(γ)·ψ(t − m·Δ).
+def wave_image(survey: Survey, control: TensorLike | ScreenFunction, **settings: Any) -> Images:
+    """The image of the wave u^f(·, T).
 
     Args:
-        coefficients: (n_time, n_space).
+        control: (n_time, n_space) coefficients, for f = Σ control[m, l]·φ_l(γ)·ψ(t − m·Δ). For controls of any
+            other shape, `connecting_operator(measure, f)` with the survey's T, which gives one image a shot.
         settings: `regularisation`, `sigma_gamma` and `sigma_t`, as in `bcm.amplitude_images`.
     """
-    controls, weights = survey.controls, as_float_tensor(coefficients, "the coefficients", SettingsError)
+    controls = survey.controls
+    if isinstance(control, ScreenFunction):
+        if not math.isclose(end := (control.values.shape[-1] - 1) * control.dt, controls.probing_time, rel_tol=1e-6):
+            raise SettingsError(f"C f ends at {end:g}, not at T = {controls.probing_time:g}. Give f the survey's T.")
+        products = torch.cat([outer_product(control, level) for level in latest_first(controls)], 1)
+        return amplitude_images(gram_matrix(survey), products.T, controls, **settings)
+    weights = as_float_tensor(control, "the coefficients", SettingsError)
     if weights.shape != (controls.n_time, controls.n_space):
         raise SettingsError(
             f"the coefficients must be (n_time, n_space) = {controls.n_time, controls.n_space}, "

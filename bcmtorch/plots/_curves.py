@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._tensors import TensorLike
@@ -18,7 +19,7 @@ from ._sections import named_models
 def profiles(
     models: Mapping[str, VelocityModel],
     *,
-    x: float | Sequence[float] | None = None,
+    x: TensorLike | None = None,
     ax: canvas.SeveralAxes = None,
     length_unit: str | None = None,
     speed_unit: str | None = None,
@@ -35,7 +36,7 @@ def profiles(
     count = len(positions)
     figure, axes = canvas.panels(ax, (min(2.7 * count + 0.9, 14), 4.6), 1, count, sharex=True, sharey=True)
     for panel, position in zip(axes, positions, strict=True):
-        lines = []
+        lines: list[Line2D] = []
         for model, colour in zip(models.values(), cycle((canvas.INK, *canvas.LINE_COLOURS))):
             depths, columns = cell_centres(model)
             speed = canvas.as_array(model.speed[:, int(np.abs(columns - position).argmin())])
