@@ -9,12 +9,13 @@ from .._tensors import Array
 from ..errors import FileError
 from ._files import log
 from ._numerals import Spelling
+from ._points import from_points
 from ._stored import Stored, even_step, place_on_axes
 
 
 def without_labels(path: Path, table: Array, heading: list[str], spelling: Spelling) -> Stored:
     """`heading` is the last line of text above the table."""
-    if table.shape[1] == 3 and (points := _from_points(path, table, heading)):
+    if points := from_points(path, table, heading):
         return points
     width = table.shape[1]
     table = _in_numbered_order(path, table, heading)
@@ -56,19 +57,3 @@ def _counts_from_zero(labels: Array, speeds: Array) -> bool:
     """Even steps that would reach zero one step back, far below any of the speeds."""
     step = even_step(labels) if len(labels) > 2 and speeds.size else None
     return step is not None and 0 <= labels[0] <= step and labels[0] < 0.2 * np.median(speeds[0]) > 0
-
-
-def _from_points(path: Path, table: Array, heading: list[str]) -> Stored | None:
-    """Lines of two coordinates and a speed."""
-    (first, rows), (second, columns) = (np.unique(table[:, k], return_inverse=True) for k in (0, 1))
-    if min(len(first), len(second)) < 2 or len(first) * len(second) != len(table):
-        return None
-    if len(np.unique(rows * len(second) + columns)) != len(table):
-        return None
-    values = np.empty((len(first), len(second)))
-    values[rows, columns] = table[:, 2]
-    depth_first = len(heading) == 3 and re.match(r"(?i)z\b|depth", heading[0])
-    stored = Stored(values, layout="zx" if depth_first else "xz")
-    log.info("%s: read each line as %s and speed", path.name, "z, x" if depth_first else "x, z")
-    place_on_axes(path, stored, *((first, second) if depth_first else (second, first)))
-    return stored

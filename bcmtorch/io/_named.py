@@ -12,9 +12,7 @@ from .._tensors import Array, finite_number, positive_number, to_numpy
 from ..errors import FileError
 from ..model import VelocityModel
 from ._files import check_version, log, plain
-from ._stored import MODEL_FORMAT, MODEL_VERSION, Options, Stored, check_array, place_on_axes
-
-_SPEED_NAMES = {"speed", "vp", "v", "c", "vel", "velocity", "sound_speed", "sos", "model"}
+from ._stored import MODEL_FORMAT, MODEL_VERSION, SPEED_NAMES, Options, Stored, check_array, place_on_axes
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ def _choose(path: Path, entries: dict[str, Entry], variable: str | None) -> str:
     numeric = {name: entry for name, entry in entries.items() if entry.dtype.kind in "fiu"}
     grids = [name for name, entry in numeric.items() if entry.axes >= 2]
     grids = grids or [name for name, entry in numeric.items() if entry.axes == 1] or list(entries)
-    named = [name for name in grids if _base(name) in _SPEED_NAMES]
+    named = [name for name in grids if _base(name) in SPEED_NAMES]
     if len(grids) != 1 and len(named) != 1:
         raise FileError(f"it is not evident which array of {path} is the speed. Set `variable`; it holds {listing}.")
     name = (named or grids)[0]

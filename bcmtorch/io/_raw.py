@@ -16,6 +16,7 @@ from ._stored import MAX_CELLS, Options, Stored, check_array
 NAME = "raw binary"
 
 _TYPES = ("f4", "f8", "i4", "i8", "i2")  # The likeliest first.
+_IBM_LOOKALIKES = ((9.0, 15.0), (190.0, 620.0))  # 1 to 7 km/s in IBM's floats, in km/s and in m/s, read as IEEE's.
 
 
 def read(path: Path, options: Options) -> Stored:
@@ -80,6 +81,8 @@ def _evident_type(path: Path, data: Array) -> np.dtype:
         )
     if scores[swapped] == scores[best] and not np.array_equal(readings[best], readings[swapped]):
         raise FileError(f"{path} holds possible speeds in either byte order. Set `dtype` to {best} or {swapped}.")
+    if best == ">f4" and any(low < np.median(readings[best]) < high for low, high in _IBM_LOOKALIKES):
+        raise FileError(f"{path} holds possible speeds as IEEE floats, and as IBM floats. Set `dtype` to >f4 or ibm.")
     order = "big" if best[0] == ">" else "little"
     log.info("%s: read as %s-endian %s, in which the values are speeds", path.name, order, np.dtype(best).name)
     return np.dtype(best)

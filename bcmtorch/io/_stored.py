@@ -17,6 +17,7 @@ from ._files import check_version
 MODEL_FORMAT = "bcmtorch-model"
 MODEL_VERSION = 1
 MAX_CELLS = 50_000_000
+SPEED_NAMES = {"speed", "vp", "v", "c", "vel", "velocity", "sound_speed", "sos", "model"}
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,18 @@ def place_on_axes(path: Path, stored: Stored, z: Array, x: Array) -> None:
 
 def stamp(model: VelocityModel) -> list[str]:
     """The grid in words, for formats whose only metadata are text."""
-    return [f"{MODEL_FORMAT} format_version={MODEL_VERSION}", f"spacing={model.spacing!r}", f"x0={model.x0!r}"]
+    grid = [f"spacing={model.spacing!r}", f"x0={model.x0!r}", f"cells={math.prod(model.shape)}"]
+    return [f"{MODEL_FORMAT} format_version={MODEL_VERSION}", *grid]
 
 
 def apply_stamp(path: Path, stored: Stored, text: str) -> None:
     if version := re.search(rf"{MODEL_FORMAT} format_version=(\d+)", text):
         check_version(path, int(version[1]), MODEL_VERSION)
+        if (cells := re.search(r"cells=(\d+)", text)) and int(cells[1]) != stored.values.size:
+            raise FileError(
+                f"{path} holds {stored.values.size:,} values, but its header says {cells[0]}. It may be cut short: "
+                "copy it again. If it was cropped on purpose, correct the header."
+            )
         number = r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
         if grid := re.search(rf"spacing={number}\s.*?x0={number}", text, re.DOTALL):
             stored.spacing, stored.x0, stored.versioned = (float(grid[1]),) * 2, float(grid[2]), True

@@ -20,6 +20,7 @@ from ._files import PathLike, as_path, check_version, detect_format, existing_fi
 SURVEY_FORMAT = "bcmtorch-survey"
 SURVEY_VERSION = 1
 _SCALARS = ("n_time", "probing_time", "tent_half_base", "wavelet_dt")
+_VECTORS = ("controls/support", "controls/x", "controls/wavelet")
 
 
 def write_survey(path: PathLike, survey: Survey) -> None:
@@ -85,4 +86,9 @@ def _load(path: Path, file: Any, name: str) -> Array:
     dataset = file[name]
     needed = 3 * math.prod(dataset.shape) * max(dataset.dtype.itemsize, 4)
     require_memory(needed, "cpu", f"reading {name} {dataset.shape} from {path}", "Store fewer or shorter traces.")
-    return np.asarray(dataset[()])
+    values = np.asarray(dataset[()])
+    if values.ndim != 2 or 1 not in values.shape:
+        return values
+    # MATLAB has no 1-D arrays.
+    per_receiver = name in ("receivers", "live") and values.shape != file["flux"].shape[:2]
+    return values.ravel() if per_receiver or name in _VECTORS else values

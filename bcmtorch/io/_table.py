@@ -23,7 +23,7 @@ _REMARKS = re.compile(r"(?i)note|comment|remark|status|label|name")
 class Table:
     first_line: str
     spelling: Spelling
-    titles: list[list[str]]  # The cells of the lines above the numbers.
+    heading: list[str]  # The cells of the last title or comment above the numbers.
     values: Array
     widths: Array  # How many values each line of numbers holds.
     line_numbers: Array
@@ -34,14 +34,16 @@ def read_table(path: Path, decimal: str | None, cells: int | None) -> Table:
     if decimal not in (None, ".", ","):
         raise SettingsError(f"`decimal` must be . or , and not {decimal!r}.")
     text = _decode(path)
-    lines = text.splitlines()
-    first_line = lines[0]
+    lines = written = text.splitlines()
     if re.search("[#%!/]", text):
         lines = [_COMMENT.sub("", line) if re.search("[#%!/]", line) else line for line in lines]
     spelling = find_spelling(path, lines, decimal, cells)
     if spelling.decimal == ",":
         log.info("%s: read with decimal commas", path.name)
-    return Table(first_line, spelling, *_parse(path, lines, spelling))
+    titles, values, widths, line_numbers = _parse(path, lines, spelling)
+    comment = next((line for line in reversed(written[: line_numbers[0] - 1]) if _COMMENT.search(line)), "")
+    heading = titles[-1] if titles else re.findall(r"[^\s,;|]+", comment.lstrip(" \t#%!/"))
+    return Table(written[0], spelling, heading, values, widths, line_numbers)
 
 
 def _decode(path: Path) -> str:

@@ -37,7 +37,7 @@ def _arrange(path: Path, table: Table, shape: tuple[int, int] | None) -> Stored:
     values, widths, line_numbers = table.values, table.widths, table.line_numbers
     spelling = table.spelling
     check_array(path, values.shape)
-    heading = table.titles[-1] if table.titles else []
+    heading = table.heading
     first, rest = values[: widths[0]], values[widths[0] :]
     if 2 <= widths[0] <= 6 and widths[0] != widths[-1] and first[:2].prod() == len(rest):
         log.info("%s: took line %d for the size of the grid", path.name, line_numbers[0])
