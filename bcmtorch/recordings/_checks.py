@@ -11,10 +11,13 @@ from ..controls import Controls
 from ..errors import SurveyError
 from ..survey import Survey
 from ._direct import StaticLimit
+from ._gains import odd_receivers, odd_shots
 from ._line import NEAR, Line
 from ._scale import TOLERANCE, Scale
+from ._timing import Timing
 
-MAX_ASYMMETRY = 0.1
+MAX_ASYMMETRY = 0.05
+SUSPECT_PHASE, HOPELESS_PHASE = 0.25, 3.0  # Degrees.
 MAX_STAND_INS = 0.2
 
 
@@ -41,13 +44,16 @@ def has_near_offsets(line: Line) -> Array:
     return (line.known & near).sum(1) >= np.maximum(near.sum(1), 2 * NEAR + 1)
 
 
-def require_near_offsets(line: Line, usable: Array, latest_start: float, onset: float) -> None:
+def require_near_offsets(line: Line, usable: Array) -> None:
     if usable.sum() < 5:
         nearest = np.median(np.where(line.recorded, np.abs(line.x - line.shots[:, None]), np.inf).min(1))
         raise SurveyError(
             f"the near offsets are missing: BCM needs a trace at every station within {NEAR * line.step:.4g} on both "
             f"sides of the shots, and the nearest is typically {nearest:.4g} away. Record through the shots."
         )
+
+
+def require_direct_wave(latest_start: float, onset: float) -> None:
     if latest_start > onset:
         raise SurveyError(
             f"recording starts at {latest_start:.4g}, but the wavelet at {onset:.4g}, so the direct wave is cut off. "
@@ -135,6 +141,33 @@ def depth_check(depth: float, wavelength: float) -> Check:
         depth <= wavelength / 3,
         f"{depth:.4g} below the surface, for wavelengths from {wavelength:.4g}",
         "The ghosts distort the shorter waves. Tow shallower, or lower `n_time`.",
+    )
+
+
+def wavelet_check(timing: Timing, dt: float, acquisition: str) -> Check:
+    degrees = np.degrees(timing.phase)
+    if degrees > HOPELESS_PHASE:
+        raise SurveyError(
+            f"the traces next to the shots are not what {acquisition} record from this wavelet, at any delay. Check "
+            "`acquisition`, the wavelet and `wavelet_dt`, and that no filter or gain was applied to the traces alone."
+        )
+    moved = f", once it is moved {abs(timing.lag):.3g} {'later' if timing.lag > 0 else 'earlier'}" * bool(timing.lag)
+    return _check(
+        "wavelet",
+        degrees <= SUSPECT_PHASE and abs(timing.lag) <= dt,
+        f"its phase is that of the traces to {degrees:.2f}°{moved}",
+        "Check its shape and timing, `acquisition`, and the recording delay.",
+    )
+
+
+def gain_check(line: Line, shots: Array) -> Check:
+    places = np.union1d(odd_shots(line, shots), odd_receivers(line, shots))
+    listed = ", ".join(f"{x:.8g}" for x in places[:6]) + f" and {len(places) - 6} more" * (len(places) > 6)
+    return _check(
+        "gains",
+        not len(places),
+        f"shots or receivers are unlike their neighbours at x = {listed}" if len(places) else "alike along the line",
+        "Correct their gain or polarity, or mark their traces as dead.",
     )
 
 

@@ -17,6 +17,7 @@ from ._gathers import Gathers
 from ._line import Line, lay_out
 from ._plan import Pulse, comb_strengths, escape_times, plan_controls
 from ._scale import Scale, measure
+from ._timing import find_timing
 from ._waves import PlaneWaves, Shot, integral, plane_waves, widest
 
 ACQUISITIONS = ("geophones", "hydrophones")
@@ -78,11 +79,19 @@ def convert(
     samples = _sampled(wavelet, wavelet_dt, gathers)
     pulse, line = Pulse.of(samples, dt), lay_out(gathers)
     usable = _checks.has_near_offsets(line)
-    _checks.require_near_offsets(line, usable, gathers._latest_start, pulse.onset)
+    _checks.require_near_offsets(line, usable)
+    _checks.require_direct_wave(gathers._latest_start, pulse.onset)
 
     # Just under a free surface, a source of strength q acts as the control q·depth, and p/depth is ∂u/∂z.
     unit = (-np.prod(gathers.depth) if gathers.depth else -1.0) if buried else 1.0
-    waves = _stack(line, usable, samples if buried else integral(samples, dt), dt, unit)
+    timing = find_timing(_stack(line, usable, samples, dt, unit, buried, band=0.8), buried=buried)
+    wavelet_check = _checks.wavelet_check(timing, dt, acquisition)
+    if timing.lag:
+        wavelet = _delayed(wavelet, wavelet_dt, timing.lag)
+        samples = _sampled(wavelet, wavelet_dt, gathers)
+        pulse = Pulse.of(samples, dt)
+        _checks.require_direct_wave(gathers._latest_start, pulse.onset)
+    waves = _stack(line, usable, samples, dt, unit, buried, band=0.5)
     found, static = measure(waves, samples, surface_speed, buried=buried, stated=scale)
     speed = found.surface_speed
     instruments = _instruments(static, found, unit, gathers.depth, buried)
@@ -100,8 +109,8 @@ def convert(
     checks = _checks.geometry_checks(line, used, escapes, tents, speed, gathers.duration)
     if buried and gathers.depth:
         checks.append(_checks.depth_check(max(gathers.depth), 2 * speed * tents.delay))
-    checks += _checks.amplitude_checks(found, static, buried, speed * tents.probing_time)
-    checks.append(_checks.reciprocity_check(survey))
+    checks += [wavelet_check, *_checks.amplitude_checks(found, static, buried, speed * tents.probing_time)]
+    checks += [_checks.gain_check(line, np.flatnonzero(used & usable)), _checks.reciprocity_check(survey)]
     for check in checks:
         if check.passed:
             log.info("%s", check)
@@ -125,14 +134,22 @@ def _sampled(wavelet: TensorLike, wavelet_dt: float, gathers: Gathers) -> Array:
     return samples
 
 
-def _stack(line: Line, usable: Array, drive: Array, dt: float, unit: float) -> PlaneWaves:
+def _delayed(wavelet: TensorLike, dt: float, lag: float) -> Array:
+    source = Controls((0, 1), 1, 1, 1.0).with_wavelet(wavelet, dt)
+    count = len(source.to_arrays()["wavelet"]) + max(int(lag / dt), 0)
+    return to_numpy(source.wavelet(dt * np.arange(count) - lag))
+
+
+def _stack(line: Line, usable: Array, wavelet: Array, dt: float, unit: float, buried: bool, band: float) -> PlaneWaves:
+    """`band` is the highest wavenumber, as a fraction of the highest that the receivers sample."""
     gaps = np.where(line.known, np.inf, np.abs(line.x - line.shots[:, None])).min(1)
     apertures = np.minimum(gaps, np.minimum(line.shots - line.x[0], line.x[-1] - line.shots))
     chosen, aperture = widest(apertures[usable])
     shots = (
         Shot(line.x, line.gather(shot), line.shots[[shot]], np.array([unit])) for shot in np.flatnonzero(usable)[chosen]
     )
-    return plane_waves(shots, drive, dt, aperture, np.pi / 2 / line.step, points=True)
+    drive = wavelet if buried else integral(wavelet, dt)
+    return plane_waves(shots, drive, dt, aperture, band * np.pi / line.step, points=True)
 
 
 def _instruments(

@@ -5,15 +5,16 @@ medium. As s → 0 the field is harmonic and Λ → |k|, which knows no speed an
 on, Λ → s/c with the speed at the surface.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._tensors import Array
 from ._waves import PlaneWaves
 
-# Λ is a power series in s² for |s| < c·k. Terms, and how much of that range: from exact to tolerant of noise.
-EXTRAPOLATIONS = ((5, 0.45), (4, 0.6), (3, 0.6))
+# Λ is a power series in s² for |s| < c·k. From exact to tolerant of noise: the number of terms, how much of that
+# range they are fitted on, and the relative error that this leaves in the slope.
+EXTRAPOLATIONS = ((5, 0.45, 0.002), (4, 0.6, 0.004), (3, 0.6, 0.012))
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class StaticLimit:
 
     values: Array
     errors: Array
+    bias: float = 0.0
 
 
 def least_squares(basis: Array, data: Array) -> tuple[Array, Array, float]:
@@ -80,14 +82,14 @@ def static_limit(waves: PlaneWaves, speed: float, *, buried: bool) -> StaticLimi
     A cruder extrapolation is taken only while it has less noise, and agrees with the finer one within that.
     """
     best = None
-    for terms, reach in EXTRAPOLATIONS:
+    for terms, reach, bias in EXTRAPOLATIONS:
         fit = _extrapolate(waves, speed, terms, reach, buried)
         if best is None or (
             fit is not None
             and fit.errors[1] < best.errors[1] > 0.002 * abs(best.values[1])
             and abs(fit.values[1] - best.values[1]) < 4 * best.errors[1]
         ):
-            best = fit
+            best = fit and replace(fit, bias=bias)
     return best
 
 
@@ -105,14 +107,17 @@ def _extrapolate(waves: PlaneWaves, speed: float, count: int, reach: float, buri
     k, limit, weight = np.array(rows).T
     nodes, shares = np.polynomial.hermite_e.hermegauss(5)
     powers = (k[:, None, None] + waves.blur * nodes) ** np.arange(8)[:, None] @ (shares / shares.sum())
-    independent = min(len(k), np.ptp(k) * waves.aperture / 4)  # Neighbouring wavenumbers share their noise.
+    resolved = min(len(k), np.ptp(k) * waves.aperture / 4)
+    independent = resolved / np.sqrt(2 * np.pi)  # The window makes neighbouring wavenumbers share their noise.
     fits = []
     choices = [] if buried else [[1], [1, 3], [1, 3, 5]]
     for terms in choices + [list(range(size)) for size in range(3, 9)]:
-        if len(terms) + 1 < independent or not fits:
+        if len(terms) + 1 < resolved or not fits:
             values, errors = np.zeros(8), np.zeros(8)
             values[terms], variances, residual = least_squares(powers[:, terms] * weight[:, None], limit * weight)
             errors[terms] = np.sqrt(variances * residual / max(independent - len(terms), 1))
-            score = independent * np.log(residual + np.finfo(float).tiny) + len(terms) * np.log(len(k))
+            # Schwarz's criterion, with a correction for few points, which many terms would fit by chance.
+            penalty = len(terms) * (np.log(len(k)) + 2 * (len(terms) + 1) / max(resolved - len(terms) - 1, 0.5))
+            score = independent * np.log(residual + np.finfo(float).tiny) + penalty
             fits.append((score, StaticLimit(values[:3], errors[:3])))
     return min(fits, key=lambda fit: fit[0])[1]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from .._resources import require_memory
 from .._tensors import Array
@@ -13,6 +13,7 @@ from ._gathers import Gathers
 JITTER = 0.2  # How far a receiver may be from its station, in station spacings.
 NEAR = 3  # Within this many stations of the shot, traces change too fast to be interpolated.
 LONGEST_GAP = 4
+FAINT = 0.1  # Of the neighbours' amplitude.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,11 @@ class Line:
 
 
 def lay_out(gathers: Gathers) -> Line:
-    shots, shot = _distinct(gathers.sources, 1e-7 * np.ptp(gathers.receivers))
+    heard = _audible(gathers)
+    shots, shot = _distinct(gathers.sources[heard], 1e-7 * np.ptp(gathers.receivers))
     if len(shots) < 5:
         raise SurveyError(f"there are shots at {len(shots)} positions, and BCM needs a line of them. Give 5 or more.")
-    x, station = _stations(gathers.receivers, shot)
+    x, station = _stations(gathers.receivers[heard], shot)
     require_memory(200 * len(shots) * len(x), "cpu", f"{len(shots)} shots on {len(x)} stations", "Split the line.")
     step, size = x[1] - x[0], len(shots) * len(x)
     nearest = x[0] + step * np.round((shots - x[0]) / step)
@@ -57,7 +59,7 @@ def lay_out(gathers: Gathers) -> Line:
     slot = shot * len(x) + station
     repeats = np.bincount(slot, minlength=size)
     weights = (1 / repeats[slot]).astype(gathers.traces.dtype)
-    mix = sparse.csr_array((weights, (slot, np.arange(len(slot)))), shape=(size, len(slot)))
+    mix = sparse.csr_array((weights, (slot, heard)), shape=(size, len(gathers.traces)))
     recorded = known = repeats.reshape(len(shots), -1) > 0
     for find in (_twins, _neighbours):
         rows, columns, shares = find(shots, x, known)
@@ -65,6 +67,19 @@ def lay_out(gathers: Gathers) -> Line:
         mix = mix + sparse.csr_array((shares, (rows, columns)), shape=(size, size)) @ mix
         known = known | (np.bincount(rows, minlength=size).reshape(known.shape) > 0)
     return Line(shots, x, gathers.traces, mix, recorded, known)
+
+
+def _audible(gathers: Gathers) -> Array:
+    """The rows of the traces, less those of misfired shots and dead channels, which hold only faint noise."""
+    shot = _distinct(gathers.sources, 1e-7 * np.ptp(gathers.receivers))[1]
+    order = np.lexsort((gathers.receivers, shot))
+    size = np.maximum(gathers.traces.max(1), -gathers.traces.min(1))[order]
+    loudest = np.maximum.reduceat(size, np.flatnonzero(np.diff(shot[order], prepend=-1)))
+    # A shot that has merely lost its nearest trace is much fainter too, so the bar is lower.
+    misfired = loudest < FAINT**2 * ndimage.median_filter(loudest, 7, mode="mirror")
+    usual = ndimage.median_filter(size, 7, mode="mirror")
+    dead = (size < FAINT * usual) & (usual > 1e-5 * size.max())
+    return order[~dead & ~misfired[shot[order]]]
 
 
 def _distinct(positions: Array, tolerance: float) -> tuple[Array, Array]:
@@ -86,6 +101,7 @@ def _stations(receivers: Array, shot: Array) -> tuple[Array, Array]:
     numbers = np.concatenate([[0], np.cumsum(np.round(np.diff(positions) / step))])
     if numbers[-1] > 0:
         step, start = np.polyfit(numbers, positions - positions[0], 1)
+        step, start = float(f"{step:.12g}"), step * round(start / step, 9)  # Round stations stay round.
     if not numbers[-1] or np.abs(positions[0] + start + step * numbers - positions).max() > JITTER * step:
         raise SurveyError(
             f"the receivers are about {step:.4g} apart, but not on one set of evenly spaced stations. "

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from .._interpolation import cell_widths
 from .._tensors import Array, to_numpy
@@ -13,6 +14,7 @@ from ._line import Line
 
 MAX_DELAYS = 40
 MIN_DELAYS = 8
+MAX_SPEED_UP = 3.0  # Before a wave this much faster than the direct one arrives, a trace is mostly noise.
 TENT_WIDTH = 4.5  # A tent's half base, in the distance that a wave at the surface covers in one delay.
 
 
@@ -37,11 +39,13 @@ def escape_times(line: Line, dt: float, pulse: Pulse, speed: float) -> Array:
         traces = np.abs(line.gather(shot, ends))
         distances = (line.x[ends] - line.shots[shot]) * [-1, 1]
         under = np.abs(line.gather(shot, np.abs(line.x - line.shots[shot]).argmin(keepdims=True))).max()
-        noise = traces[:, : max(traces.shape[1] // 20, 4)].mean(1)
-        loud = traces > np.maximum(np.maximum(0.02 * traces.max(1), 8 * noise), 1e-5 * under)[:, None]
+        quiet = np.maximum((pulse.onset + distances / (MAX_SPEED_UP * speed)) / dt, 4).astype(int)
+        noise = np.array([np.median(trace[:count]) for trace, count in zip(traces, quiet, strict=True)])
+        loud = traces > np.maximum(np.maximum(0.02 * traces.max(1), 10 * noise), 1e-5 * under)[:, None]
         heard = np.where(loud.any(1), dt * loud.argmax(1) - pulse.onset, np.inf)
         times[shot] = np.minimum(heard, distances / speed)  # Noise may hide it, but the direct wave does arrive.
-    return np.maximum(times.min(1), 0)
+    # A burst of noise on one trace must not split the line.
+    return np.maximum(ndimage.median_filter(times, (5, 1), mode="nearest").min(1), 0)
 
 
 def longest_run(line: Line, usable: Array) -> tuple[float, float]:

@@ -92,7 +92,7 @@ def measure(
         static = None
     if static is not None:
         slope = float(static.values[1])
-        found = Scale(slope, 2 * float(static.errors[1]) / abs(slope) + 0.002, slope / ratio, "direct wave")
+        found = Scale(slope, 2 * float(static.errors[1]) / abs(slope) + static.bias, slope / ratio, "direct wave")
         # The speeds from the wave's amplitude and from its shape must roughly agree.
         if found.uncertainty > WORST_UNCERTAINTY or not 0.6 < found.surface_speed / rough < 1.6:
             found, static = None, static if buried else None
@@ -108,7 +108,11 @@ def measure(
     else:
         return found, static
     if found is not None and abs(scale.factor / found.factor - 1) > 2 * SPEED_UNCERTAINTY + found.uncertainty:
-        warn(f"what was given means {scale}, but the data show {found}. Check it and its unit, or leave it out.")
+        given = "`surface_speed`" if stated is None else "`scale`"
+        message = f"{given} means {scale}, but the data show {found}. Check it and its unit, or leave it out."
+        if not 0.5 < scale.factor / found.factor < 2:
+            raise SurveyError(message)
+        warn(message)
     return scale, static
 
 
