@@ -14,7 +14,7 @@ from .solver import Weno, simulate
 from .survey import Survey
 
 if TYPE_CHECKING:
-    from . import datasets, fwi, geometry, metrics, operators, plots
+    from . import datasets, fwi, geometry, metrics, operators, pipeline, plots, recordings
     from .fwi import Refinement, refine
 
 __version__ = "0.1.0"
@@ -35,10 +35,12 @@ __all__ = [
     "io",
     "metrics",
     "operators",
+    "pipeline",
     "plots",
     "read_model",
     "read_survey",
     "reconstruct",
+    "recordings",
     "refine",
     "remove_bias",
     "simulate",
@@ -47,7 +49,7 @@ __all__ = [
     "write_survey",
 ]
 
-_LAZY_MODULES = ("datasets", "fwi", "geometry", "metrics", "operators", "plots")
+_LAZY_MODULES = ("datasets", "fwi", "geometry", "metrics", "operators", "pipeline", "plots", "recordings")
 
 
 def __getattr__(name: str) -> Any:

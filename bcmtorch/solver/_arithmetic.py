@@ -16,9 +16,7 @@ def weno5_parts(d0: Lanes, d1: Lanes, d2: Lanes, d3: Lanes, epsilon: Lanes) -> L
     b0 = s0 * s0 * (13 / 3) + (m0 * m0 + 4 * epsilon)
     b1 = s1 * s1 * (13 / 3) + (m1 * m1 + 4 * epsilon)
     b2 = s2 * s2 * (13 / 3) + (m2 * m2 + 4 * epsilon)
-    inverse = 1 / (b0 * b1 * b2)  # One division in place of three.
-    outer = inverse * b2
-    return b0 - b2, outer * b1, outer * b0, inverse * (b0 * b1)
+    return b0 - b2, 1 / b0, 1 / b1, 1 / b2
 
 
 def weno5_edges(v0: Lanes, v1: Lanes, v2: Lanes, v3: Lanes, v4: Lanes, epsilon: Lanes) -> Lanes:

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from .._tensors import Array
 from ..model import VelocityModel
 from ._problem import ALIGNMENT
 from ._schemes import FiniteDifference, Scheme
 
-LAYER = 16
+LAYER = 8
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,10 @@ class Extension:
         return self.model.x0 + (np.arange(self.shape[1]) - self.left + 0.5) * self.model.spacing
 
     def speed(self) -> Tensor:
-        return pad(self.model.speed[None], (self.left, self.right, 0, self.below), mode="replicate")[0]
+        """Not by torch's `pad`, whose gradient on CUDA uses atomic sums and so varies from run to run."""
+        speed = self.model.speed
+        speed = torch.cat([speed[:, :1].expand(-1, self.left), speed, speed[:, -1:].expand(-1, self.right)], 1)
+        return torch.cat([speed, speed[-1:].expand(self.below, -1)])
 
 
 def medium_planes(scheme: Scheme, courant: Tensor) -> Tensor:
@@ -61,7 +63,7 @@ def rounded_courant(courant: float) -> float:
 def absorbing_layer(scheme: Scheme, cells: int, both_ends: bool, courant: float) -> Array:
     """(4, cells + 1): a = σ·dt/2 and 1/(1 + a) on the cells, then the same on the faces."""
     # Leapfrog takes the damping implicitly, so it can afford more than Runge–Kutta can.
-    strength, power = (2.4, 3) if isinstance(scheme, FiniteDifference) else (0.9, 2)
+    strength, power = (2.4, 3) if isinstance(scheme, FiniteDifference) else (1.15, 2)
     rows = []
     for position in (np.arange(cells + 1) + 0.5, np.arange(cells + 1.0)):
         inside = np.maximum(position - (cells - LAYER), LAYER - position if both_ends else 0)

@@ -7,6 +7,7 @@ Finite differences keep u and the two memories of the absorbing layer twice, for
 
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -21,6 +22,13 @@ INTERIOR = (..., slice(HALO, -HALO - 1), slice(ALIGNMENT, None))
 
 def plane_shape(problem: Problem) -> tuple[int, int]:
     return problem.shape[0] + 2 * HALO + 1, problem.shape[1] + ALIGNMENT
+
+
+def undamped(problem: Problem, width: int) -> tuple[int, int, int]:
+    """The cells clear of the absorbing layer, as a box whose columns come in runs of `width`."""
+    runs = np.flatnonzero((problem.layer_x[0, :-1] == 0).reshape(-1, width).all(1)) * width
+    left, right = (int(runs[0]), int(runs[-1]) + width) if len(runs) else (0, 0)
+    return int((problem.layer_z[0, :-1] == 0).sum()), left, right
 
 
 def state_planes(problem: Problem) -> int:

@@ -35,7 +35,7 @@ class Weno:
 
     @property
     def _courant(self) -> float:
-        return 0.8 if self.order == 5 else 0.7
+        return (0.8 if self.order == 5 else 0.7) - 0.1 * self.textbook
 
     @property
     def _mean_weights(self) -> tuple[float, ...]:

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from .._arithmetic import layer_flux, layer_leapfrog
-from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, splat, store
+from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, neighbours, routine, splat, store
 from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_odd, swap_float_mode, trail
 
 _PLAIN, _KEEP, _CORRELATE = range(3)
+_BAND = 8  # Rows that share the cost of finding their pointers.
 
 
 class Stencil(NamedTuple):
@@ -18,63 +19,93 @@ class Stencil(NamedTuple):
     scale: float
 
 
-class _Row(NamedTuple):
+class _Band(NamedTuple):
+    """Pointers to the first of `rows` rows. The layer's memories lie 2 and 4 planes after each level."""
+
     now: Pointer
     other: Pointer  # The previous level, which the next one overwrites.
     courant2: Pointer
     tape: Pointer
     gradient: Pointer
     pitch: int
+    tape_pitch: int
     mode: int
 
 
 @inlined
-def _laplacian(u: Pointer, j: int, pitch: int, stencil: Stencil) -> Lanes:
-    total = load(u, j) * stencil.centre
+def _laplacian(u: Pointer, j: int, pitch: int, before: Lanes, now: Lanes, after: Lanes, stencil: Stencil) -> Lanes:
+    """Times the stencil's divisor."""
+    total = now * stencil.centre
     for k in range(len(stencil.weights)):
-        far = k + 1
-        ring = (load(u, j - far) + load(u, j + far)) + (load(u, j - far * pitch) + load(u, j + far * pitch))
+        west, east = neighbours(before, now, after, k + 1)
+        ring = (west + east) + (load(u, j - (k + 1) * pitch) + load(u, j + (k + 1) * pitch))
         total = total + ring * stencil.weights[k]
-    return total * stencil.scale
+    return total
 
 
 @inlined
-def _use_tape(row: _Row, j: int, now: Lanes, rate: Lanes) -> None:
-    if row.mode == _KEEP:
-        store(row.tape, j, rate)
-    elif row.mode == _CORRELATE:
-        store(row.gradient, j, load(row.gradient, j) + now * load(row.tape, j))
+def _use_tape(band: _Band, mode: int, i: int, j: int, now: Lanes, rate: Lanes) -> None:
+    taped, cell = i * band.tape_pitch + j, i * band.pitch + j
+    if mode == _KEEP:
+        store(band.tape, taped, rate)
+    elif mode == _CORRELATE:
+        store(band.gradient, cell, load(band.gradient, cell) + now * load(band.tape, taped))
 
 
 @inlined
-def _inner_cells(row: _Row, stencil: Stencil, left: int, right: int) -> None:
-    for j in range(left, right, lanes(row.now)):
-        now, rate = load(row.now, j), _laplacian(row.now, j, row.pitch, stencil)
-        store(row.other, j, now + ((now - load(row.other, j)) + load(row.courant2, j) * rate))
-        _use_tape(row, j, now, rate)
+def _inner_cells(band: _Band, mode: int, stencil: Stencil, rows: int, left: int, right: int) -> None:
+    width = lanes(band.now)
+    for i in range(rows):
+        u, other, courant2 = (
+            at(band.now, i * band.pitch),
+            at(band.other, i * band.pitch),
+            at(band.courant2, i * band.pitch),
+        )
+        before, now = load(u, left - width), load(u, left)
+        for j in range(left, right, width):
+            after = load(u, j + width)
+            rate = _laplacian(u, j, band.pitch, before, now, after, stencil) * stencil.scale
+            store(other, j, now + ((now - load(other, j)) + load(courant2, j) * rate))
+            _use_tape(band, mode, i, j, now, rate)
+            before, now = now, after
 
 
-@inlined
+@routine
 def _layer_cells(
-    row: _Row, stencil: Stencil, grid: Grid, old: Pointer, new: Pointer, x: Pointer, z: Pointer, left: int, right: int
+    band: _Band, stencil: Stencil, grid: Grid, x: Pointer, z: Pointer, first: int, last: int, left: int, right: int
 ) -> None:
-    """`old` and `new` are this row of the layer's memory across x; that across z lies two planes further."""
-    u, pitch, down, xs, zs = row.now, row.pitch, 2 * grid.plane, grid.nx + 1, grid.nz + 1
-    b, b_inverse = splat(u, z[0]), splat(u, z[zs])
-    b_top, top_inverse, b_bottom, bottom_inverse = z[2 * zs], z[3 * zs], z[2 * zs + 1], z[3 * zs + 1]
-    for j in range(left, right, lanes(u)):
-        now, a = load(u, j), load(x, j)
-        memory_x, memory_z = load(old, j), load(old, down + j)
-        west = layer_flux(memory_x, now - load(u, j - 1), load(x, 2 * xs + j), b, load(x, 3 * xs + j))
-        east = layer_flux(load(old, j + 1), load(u, j + 1) - now, load(x, 2 * xs + j + 1), b, load(x, 3 * xs + j + 1))
-        top = layer_flux(memory_z, now - load(u, j - pitch), b_top, a, top_inverse)
-        bottom = layer_flux(load(old, down + j + pitch), load(u, j + pitch) - now, b_bottom, a, bottom_inverse)
-        rate = _laplacian(u, j, pitch, stencil) + ((east - west) + (bottom - top))
-        push, inverse = load(row.courant2, j) * rate, load(x, xs + j) * b_inverse
-        store(row.other, j, layer_leapfrog(now, load(row.other, j), push, a, b, inverse))
-        store(new, j, 2 * west - memory_x)
-        store(new, down + j, 2 * top - memory_z)
-        _use_tape(row, j, now, rate)
+    """By columns, so that the coefficients stay in registers and a bottom face's flux serves the next row."""
+    u, pitch, width, xs, zs = band.now, band.pitch, lanes(band.now), grid.nx + 1, grid.nz + 1
+    old_x, old_z, new_x, new_z = (
+        at(u, 2 * grid.plane),
+        at(u, 4 * grid.plane),
+        at(band.other, 2 * grid.plane),
+        at(band.other, 4 * grid.plane),
+    )
+    for column in range(left, right if first < last else left, width):
+        a, a_inverse = load(x, column), load(x, xs + column)
+        a_west, west_inverse = load(x, 2 * xs + column), load(x, 3 * xs + column)
+        a_east, east_inverse = load(x, 2 * xs + column + 1), load(x, 3 * xs + column + 1)
+        j = first * pitch + column
+        top = layer_flux(load(old_z, j), load(u, j) - load(u, j - pitch), z[2 * zs + first], a, z[3 * zs + first])
+        for i in range(first, last):
+            j, b = i * pitch + column, splat(u, z[i])
+            before, now, after, memory_x = load(u, j - width), load(u, j), load(u, j + width), load(old_x, j)
+            u_west, u_east = neighbours(before, now, after, 1)
+            west = layer_flux(memory_x, now - u_west, a_west, b, west_inverse)
+            east = layer_flux(load(old_x, j + 1), u_east - now, a_east, b, east_inverse)
+            bottom = layer_flux(
+                load(old_z, j + pitch), load(u, j + pitch) - now, z[2 * zs + i + 1], a, z[3 * zs + i + 1]
+            )
+            rate = _laplacian(u, j, pitch, before, now, after, stencil) * stencil.scale + (
+                (east - west) + (bottom - top)
+            )
+            push = load(band.courant2, j) * rate
+            store(band.other, j, layer_leapfrog(now, load(band.other, j), push, a, b, a_inverse * z[zs + i]))
+            store(new_x, j, 2 * west - memory_x)
+            store(new_z, j, 2 * top - load(old_z, j))
+            _use_tape(band, band.mode, i, column, now, rate)
+            top = bottom
 
 
 @inlined
@@ -120,31 +151,33 @@ def _drive_adjoint(job: Job, grid: Grid, stencil: Stencil, u: Pointer, step: int
 
 
 @inlined
-def _step_row(job: Job, grid: Grid, stencil: Stencil, step: int, i: int, backwards: bool) -> None:
+def _step_band(job: Job, grid: Grid, stencil: Stencil, step: int, first: int, last: int, backwards: bool) -> None:
     box, offsets = at(job.boxes, 3 * step), at(job.tape_offsets, step)
-    if i >= box[0]:
+    rows, left, right = min(last, box[0]) - first, box[1], box[2]
+    if rows <= 0:
         return
-    left, right = box[1], box[2]
-    cell = grid.origin + i * grid.pitch
-    now, other = cell + (step & 1) * grid.plane, cell + (~step & 1) * grid.plane
-    if i == 0 and backwards:
-        _drive_adjoint(job, grid, stencil, at(job.state, now), step, left, right)
-    elif i == 0:
-        _drive(job, grid, stencil, at(job.state, now), step, left, right)
+    cell = grid.origin + first * grid.pitch
+    now, other = at(job.state, cell + (step & 1) * grid.plane), at(job.state, cell + (~step & 1) * grid.plane)
+    if first == 0 and backwards:
+        _drive_adjoint(job, grid, stencil, now, step, left, right)
+    elif first == 0:
+        _drive(job, grid, stencil, now, step, left, right)
     mode = _PLAIN
     if len(job.tape) and offsets[1] > offsets[0]:
         mode = _CORRELATE if backwards else _KEEP
-    tape = at(job.tape, offsets[0] + i * (right - left) - left)
-    gradient = at(job.medium_gradient, cell)
-    row = _Row(at(job.state, now), at(job.state, other), at(job.medium, cell), tape, gradient, grid.pitch, mode)
-    begin = end = right
-    if i < grid.inner_rows:
-        begin = min(max(left, grid.inner_left), right)
-        end = max(min(right, grid.inner_right), begin)
-    old, new = at(job.state, now + 2 * grid.plane), at(job.state, other + 2 * grid.plane)
-    _layer_cells(row, stencil, grid, old, new, at(job.layer_x, 0), at(job.layer_z, i), left, begin)
-    _inner_cells(row, stencil, begin, end)
-    _layer_cells(row, stencil, grid, old, new, at(job.layer_x, 0), at(job.layer_z, i), end, right)
+    tape = at(job.tape, offsets[0] + first * (right - left) - left)
+    band = _Band(now, other, at(job.medium, cell), tape, at(job.medium_gradient, cell), grid.pitch, right - left, mode)
+    inner = max(0, min(rows, grid.inner_rows - first))
+    begin = min(max(left, grid.inner_left), right)
+    end = max(min(right, grid.inner_right), begin)
+    x, z = at(job.layer_x, 0), at(job.layer_z, first)
+    _layer_cells(band, stencil, grid, x, z, 0, inner, left, begin)
+    if mode == _PLAIN:  # Spelled out, so that the commonest loop is compiled without the tape's branches.
+        _inner_cells(band, _PLAIN, stencil, inner, begin, end)
+    else:
+        _inner_cells(band, mode, stencil, inner, begin, end)
+    _layer_cells(band, stencil, grid, x, z, 0, inner, end, right)
+    _layer_cells(band, stencil, grid, x, z, inner, rows, left, right)
 
 
 @kernel
@@ -158,10 +191,11 @@ def run(job: Job, grid: Grid, stencil: Stencil, levels: int, backwards: bool, me
         count, rows = min(levels, steps - sweep * levels), 0
         for level in range(count):
             rows = max(rows, job.boxes[3 * (start + direction * level)])
-        for front in range(rows + (count - 1) * reach):
-            if job.team > 1 and front & 3 == 0:
-                trail(signals, job.team, sweep, front, front + levels * reach + 4)
-            for level in range(min(count, front // reach + 1)):
-                _step_row(job, grid, stencil, start + direction * level, front - level * reach, backwards)
+        for front in range(0, rows + (count - 1) * reach, _BAND):
+            if job.team > 1:
+                trail(signals, job.team, sweep, front, front + levels * reach + _BAND)
+            for level in range(count):
+                first = front - level * reach
+                _step_band(job, grid, stencil, start + direction * level, max(first, 0), first + _BAND, backwards)
         finish(signals, job.team, sweep)
     swap_float_mode(float_mode)

@@ -137,3 +137,24 @@ def lanes(typing: Any, base: Any) -> Any:
         return context.get_constant(types.intp, Vector(base.dtype).lanes)
 
     return types.intp(base), lower
+
+
+@intrinsic
+def neighbours(typing: Any, before: Any, here: Any, after: Any, distance: Any) -> Any:
+    """The lanes 1 to 4 places to the left and to the right of `here`, given three consecutive vectors.
+
+    An unaligned load would straddle two cache lines. Once `distance` is a constant, two shuffles remain.
+    """
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        def shifted(pair: Any, start: int) -> Any:
+            return builder.shuffle_vector(*pair, ir.Constant(mask, list(range(start, start + here.lanes))))
+
+        mask, sides = ir.VectorType(ir.IntType(32), here.lanes), [values[1], values[1]]
+        for k in range(1, 5):
+            chosen = builder.icmp_signed("==", values[3], values[3].type(k))
+            options = shifted(values[:2], here.lanes - k), shifted(values[1:3], k)
+            sides = [builder.select(chosen, *each) for each in zip(options, sides, strict=True)]
+        return context.make_tuple(builder, call.return_type, sides)
+
+    return types.UniTuple(here, 2)(before, here, after, types.intp), lower

@@ -12,6 +12,7 @@ from .. import _layout as layout
 from .._problem import ALIGNMENT, Problem, Stepper
 from .._schemes import FiniteDifference
 from . import leapfrog, weno, weno_adjoint
+from .simd import VECTOR_BYTES
 from .sweep import CAN_SHARE_A_SHOT, SIGNAL_SPACING, Grid, Job
 
 _CACHE_BYTES = 256 * 1024  # The share of a core's own cache that the rows of one sweep should fit in.
@@ -27,10 +28,8 @@ def _aligned(size: int, dtype: Any, allocate: Any = np.zeros) -> Array:
 
 def _grid(problem: Problem) -> Grid:
     (nz, nx), (rows, pitch) = problem.shape, layout.plane_shape(problem)
-    inner = np.flatnonzero((problem.layer_x[0, :-1] == 0).reshape(-1, ALIGNMENT).all(1)) * ALIGNMENT
-    left, right = (int(inner[0]), int(inner[-1]) + ALIGNMENT) if len(inner) else (0, 0)
-    inner_rows = int((problem.layer_z[0, :-1] == 0).sum())
-    return Grid(nz, nx, pitch, rows * pitch, layout.HALO * pitch + ALIGNMENT, inner_rows, left, right, problem.stride)
+    inner = layout.undamped(problem, VECTOR_BYTES // problem.medium.element_size())
+    return Grid(nz, nx, pitch, rows * pitch, layout.HALO * pitch + ALIGNMENT, *inner, problem.stride)
 
 
 def _taped_elements(problem: Problem) -> Array:

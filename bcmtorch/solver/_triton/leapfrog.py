@@ -1,0 +1,88 @@
+"""The finite-difference kernel: one step of all shots. The scheme is its own adjoint, so it also runs backwards."""
+
+import triton.language as tl
+
+from .cells import COLUMNS, ROWS, Pointer, add, cells, kernel, layer_flux, layer_leapfrog, odd, tile, touches
+
+PLAIN, KEEP, CORRELATE = tl.constexpr(0), tl.constexpr(1), tl.constexpr(2)
+
+
+@kernel
+def step(
+    now: Pointer,
+    other: Pointer,
+    medium: Pointer,
+    layer_x: Pointer,
+    layer_z: Pointer,
+    undamped: Pointer,
+    boxes: Pointer,
+    profiles: Pointer,
+    amplitude: Pointer,
+    integral: Pointer,
+    out: Pointer,
+    tape: Pointer,
+    gradient: Pointer,
+    mode: int,
+    recorded: int,
+    nz: int,
+    nx: int,
+    pitch: int,
+    plane: int,
+    weights: tl.constexpr,
+    flux_weights: tl.constexpr,
+    centre: tl.constexpr,
+    scale: tl.constexpr,
+    backwards: tl.constexpr,
+) -> None:
+    """`other` holds the previous level and gets the next. `out` gets the flux, or backwards the gradient in f."""
+    shot, row, column = tile(nx)
+    if not touches(boxes + 3 * shot, row, column):
+        return
+    i, j, inside = cells(boxes + 3 * shot, row, column, nz, nx)
+    cell, trace = i * pitch + j, shot * nx + j
+    source, target = now + 3 * shot * plane + cell, other + 3 * shot * plane + cell
+    f = tl.load(profiles + trace) * tl.load(amplitude)
+    u, before, courant2 = tl.load(source), tl.load(target), tl.load(medium + cell)
+
+    rate = u * centre
+    for k in tl.static_range(len(weights)):
+        vertical = odd(source, f, i, pitch, -k - 1, True) + tl.load(source + (k + 1) * pitch)
+        rate += (tl.load(source - k - 1) + tl.load(source + k + 1) + vertical) * weights[k]
+    rate *= scale
+
+    if (
+        (row + ROWS <= tl.load(undamped))
+        & (column >= tl.load(undamped + 1))
+        & (column + COLUMNS <= tl.load(undamped + 2))
+    ):
+        after = u + ((u - before) + courant2 * rate)
+    else:
+        x, z, xs, zs = layer_x + j, layer_z + i, nx + 1, nz + 1
+        a, b = tl.load(x), tl.load(z)
+        memory_x, memory_z = tl.load(source + plane), tl.load(source + 2 * plane)
+        next_x, next_z = tl.load(source + plane + 1), tl.load(source + 2 * plane + pitch)
+        west = layer_flux(memory_x, u - tl.load(source - 1), tl.load(x + 2 * xs), b, tl.load(x + 3 * xs))
+        east = layer_flux(next_x, tl.load(source + 1) - u, tl.load(x + 2 * xs + 1), b, tl.load(x + 3 * xs + 1))
+        top = layer_flux(memory_z, u - odd(source, f, i, pitch, -1, True), tl.load(z + 2 * zs), a, tl.load(z + 3 * zs))
+        bottom = layer_flux(next_z, tl.load(source + pitch) - u, tl.load(z + 2 * zs + 1), a, tl.load(z + 3 * zs + 1))
+        rate += (east - west) + (bottom - top)
+        after = layer_leapfrog(u, before, courant2 * rate, a, b, tl.load(x + xs) * tl.load(z + zs))
+        tl.store(target + plane, 2 * west - memory_x, mask=inside)
+        tl.store(target + 2 * plane, 2 * top - memory_z, mask=inside)
+    tl.store(target, after, mask=inside)
+
+    if mode == KEEP:
+        tl.store(tape + shot * plane + cell, rate, mask=inside)
+    if mode == CORRELATE:
+        add(gradient + shot * plane + cell, u * tl.load(tape + shot * plane + cell), inside)
+
+    if row == 0:
+        surface, response = inside & (i == 0), tl.zeros_like(u)
+        for k in tl.static_range(len(flux_weights)):
+            response += (f - tl.load(source + k * pitch)) * flux_weights[k]
+        if backwards:
+            tl.store(out + trace, -response, mask=inside & (i < recorded))
+        else:
+            so_far = tl.load(integral + trace, mask=surface, other=0)
+            tl.store(integral + trace, so_far + response, mask=surface)
+            tl.store(out + trace, so_far + 0.5 * response, mask=inside & (i < recorded))

@@ -1,0 +1,21 @@
+"""Runs in a process of its own, since Triton decides at import whether it compiles or interprets."""
+
+import json
+import sys
+
+from solver_cases import EVERY_SCHEME, distance, flux_and_gradients, label
+
+from bcmtorch.solver._triton import vetting
+
+# A tile is 8 × 32 cells, and with their absorbing layers these grids are 13 × 48.
+SHORT = {"shape": (5, 21), "shots": 2, "dt": 0.8, "duration": 0.8}
+# Finite differences are cheap enough for a run that reaches the edges.
+LONG = {"shape": (5, 21), "shots": 2, "dt": 0.8, "duration": 7.2}
+
+if __name__ == "__main__":
+    (scheme,) = (each for each in EVERY_SCHEME if label(each) == sys.argv[1])
+    if scheme != "fd8":  # Interpreting the self-check once is enough.
+        vetting._objection = lambda *_: None
+    options = LONG if scheme == "fd4" else SHORT
+    ours, reference = (flux_and_gradients(scheme, backend, **options) for backend in ("triton", "torch"))
+    print(json.dumps(list(map(distance, ours, reference))))
