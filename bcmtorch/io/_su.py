@@ -1,6 +1,7 @@
 """Models in Seismic Unix's format: SEG-Y traces with no file header, and the grid in d1, d2 and f2."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def read(path: Path, options: Options) -> Stored:
 
 def write(path: Path, model: VelocityModel) -> None:
     nz, nx = model.shape
-    traces = np.zeros(nx, np.dtype({**_FIELDS, "samples": (("<f4", (nz,)), 240)}))  # type: ignore[call-overload]
+    traces: Any = np.zeros(nx, np.dtype({**_FIELDS, "samples": (("<f4", (nz,)), 240)}))  # type: ignore[call-overload]
     traces["samples"], traces["tracl"], traces["ns"] = columns(model), np.arange(1, nx + 1), nz
     traces["d1"] = traces["d2"] = model.spacing
     traces["f1"], traces["f2"] = model.spacing / 2, model.x0 + model.spacing / 2

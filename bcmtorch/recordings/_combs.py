@@ -52,7 +52,7 @@ def comb_survey(line: Line, controls: Controls, strengths: Array, dt: float, ins
     bends = np.diff(profiles, 2, prepend=0, append=0) / line.step**2
     flux = np.empty((*stations.shape, samples), line.traces.dtype)
     for comb, (weights, columns) in enumerate(zip(strengths, stations, strict=True)):
-        traces = sum(weights[shot] * line.gather(shot, columns).astype(float) for shot in np.flatnonzero(weights))
+        traces = sum(weights[shot] * line.gather(int(shot), columns).astype(float) for shot in np.flatnonzero(weights))
         nearest_live = ndimage.distance_transform_edt(~live[comb], return_distances=False, return_indices=True)[0]
         traces = ndimage.convolve1d(np.asarray(traces)[nearest_live], _tooth_filter(line), axis=0, mode="nearest")
         traces /= instruments.factor

@@ -1,5 +1,6 @@
 """From gathers and their wavelet to a survey."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,7 +84,7 @@ def convert(
     _checks.require_direct_wave(gathers._latest_start, pulse.onset)
 
     # Just under a free surface, a source of strength q acts as the control q·depth, and p/depth is ∂u/∂z.
-    unit = (-np.prod(gathers.depth) if gathers.depth else -1.0) if buried else 1.0
+    unit = (-math.prod(gathers.depth) if gathers.depth else -1.0) if buried else 1.0
     timing = find_timing(_stack(line, usable, samples, dt, unit, buried, band=0.8), buried=buried)
     wavelet_check = _checks.wavelet_check(timing, dt, acquisition)
     if timing.lag:
@@ -94,7 +95,7 @@ def convert(
     waves = _stack(line, usable, samples, dt, unit, buried, band=0.5)
     found, static = measure(waves, samples, surface_speed, buried=buried, stated=scale)
     speed = found.surface_speed
-    instruments = _instruments(static, found, unit, gathers.depth, buried)
+    instruments = _instruments(static, found, unit, gathers.depth, buried, line.step)
 
     escapes = escape_times(line, dt, pulse, speed)
     options = {"support": support, "n_space": n_space, "n_time": n_time, "probing_time": probing_time}
@@ -102,7 +103,7 @@ def convert(
         _checks.require_record(gathers.duration, finite_number(probing_time, "`probing_time`"))
     tents = plan_controls(line, escapes, gathers.duration, pulse, speed, **options)  # type: ignore[arg-type]
     strengths = comb_strengths(line, tents)
-    used = strengths.any(0)
+    used = np.count_nonzero(strengths, axis=0) > 0
     controls = comb_controls(line, tents, strengths).with_wavelet(wavelet, wavelet_dt)
     survey = comb_survey(line, controls, strengths, dt, instruments)
 
@@ -153,7 +154,7 @@ def _stack(line: Line, usable: Array, wavelet: Array, dt: float, unit: float, bu
 
 
 def _instruments(
-    static: StaticLimit | None, scale: Scale, unit: float, depth: tuple[float, float] | None, buried: bool
+    static: StaticLimit | None, scale: Scale, unit: float, depth: tuple[float, float] | None, buried: bool, step: float
 ) -> Instruments:
     grid = None  # The source's own field on a second-order grid, which is known exactly.
     if buried and depth is not None and scale.source == "stated":
@@ -172,6 +173,7 @@ def _instruments(
             "hydrophones hear mostly the source's own field, and these data do not show it well enough to remove it: "
             "that takes low frequencies, little noise, the true wavelet and long spreads. Give `scale` and `depth`."
         )
-    # Burial acts through κ² = k² + s²/c², so the static curvature has a partner in time.
-    inertia = curvature / scale.surface_speed**2 if buried else 0.0
-    return Instruments(buried, scale.factor * unit, constant, curvature, inertia)
+    # Each static term has a partner in time. Burial acts through k² + s²/c². Geophones on either side of a shot
+    # hear the aliases Σ(−1)ᵐ·√((2πm/step)² + s²/c²) = −π/step − ln 2·step/2π·s²/c² + …
+    inertia = curvature if buried else constant * math.log(2) / 2 * (step / math.pi) ** 2
+    return Instruments(buried, scale.factor * unit, constant, curvature, inertia / scale.surface_speed**2)

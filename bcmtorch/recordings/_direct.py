@@ -109,7 +109,7 @@ def _extrapolate(waves: PlaneWaves, speed: float, count: int, reach: float, buri
     powers = (k[:, None, None] + waves.blur * nodes) ** np.arange(8)[:, None] @ (shares / shares.sum())
     resolved = min(len(k), np.ptp(k) * waves.aperture / 4)
     independent = resolved / np.sqrt(2 * np.pi)  # The window makes neighbouring wavenumbers share their noise.
-    fits = []
+    fits: list[tuple[float, StaticLimit]] = []
     choices = [] if buried else [[1], [1, 3], [1, 3, 5]]
     for terms in choices + [list(range(size)) for size in range(3, 9)]:
         if len(terms) + 1 < resolved or not fits:

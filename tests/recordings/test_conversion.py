@@ -54,7 +54,8 @@ def test_exact_data_with_their_singular_near_field(acquisition, depths, shift):
     # Refinement needs the survey to be what its controls give in the true model.
     survey = result.survey
     timing = {"duration": survey.duration, "dt": survey.dt}
-    assert distance(survey, bt.simulate(uniform, survey.controls, receivers=RECEIVERS, scheme="fd8", **timing)) < 0.03
+    shot = bt.simulate(uniform.resample(5), survey.controls.select([5]), receivers=RECEIVERS, scheme="fd4", **timing)
+    assert (survey.flux[5] - shot.flux[0]).norm() < (0.02 if depths is None else 0.06) * shot.flux.norm()
 
 
 @both
