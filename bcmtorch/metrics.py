@@ -4,6 +4,7 @@ import numpy as np
 from skimage.metrics import structural_similarity
 from torch import Tensor
 
+from ._arguments import checked_model
 from ._tensors import Array, positive_number, to_numpy
 from .errors import ModelError, SettingsError
 from .model import VelocityModel, cell_centres
@@ -54,11 +55,7 @@ def ssim(model: VelocityModel, truth: VelocityModel, *, data_range: float | None
 
 
 def _on_grid_of(truth: VelocityModel, model: VelocityModel) -> Tensor:
-    for given in (model, truth):
-        if not isinstance(given, VelocityModel):
-            raise ModelError(
-                f"expected a VelocityModel, not {type(given).__name__}. Pass a result's `.model`, or wrap an array."
-            )
+    model, truth = checked_model(model), checked_model(truth)
     if model.x0 >= truth.x0 + truth.width or truth.x0 >= model.x0 + model.width:
         raise ModelError(f"{model} and {truth} do not overlap. Give both the same origin and units.")
     return model.resample(truth.spacing, shape=truth.shape, x0=truth.x0).speed.to(truth.speed.device)

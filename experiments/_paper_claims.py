@@ -19,7 +19,8 @@ def conditioning(case: str, results: dict[str, bcm.Reconstruction], said: str) -
         condition = result.diagnostics.condition.numpy()
         levels = np.arange(len(condition) // 4, len(condition) + 1)
         power = np.polyfit(np.log(levels), np.log(condition[levels - 1]), 1)[0]
-        claims[f"{case}, {name}: condition number", said] = f"ξ^{power:.1f}, to {condition[-1]:.0e}"
+        remark = ", indefinite" if result.diagnostics.eigenvalues[0] < 0 else ""
+        claims[f"{case}, {name}: condition number", said] = f"ξ^{power:.1f}, to {condition[-1]:.0e}{remark}"
     return claims
 
 

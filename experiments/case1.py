@@ -15,7 +15,7 @@ import bcmtorch as bt
 
 TENTS = bt.Controls(support=(-1.0, 1.0), n_space=15, n_time=16, probing_time=1.0)
 TRIGONOMETRIC = bt.Controls.trigonometric(support=(-1.0, 1.0), n_space=15, n_time=16, probing_time=1.0)
-CELLS, QUICK_CELLS = 192, 48  # Per unit length.
+CELLS, QUICK_CELLS = 128, 48  # Per unit length.
 
 
 def scores(model: bt.VelocityModel, truth: bt.VelocityModel) -> tuple[float, float]:

@@ -24,7 +24,7 @@ from bcmtorch.bcm import Reconstruction
 MARMOUSI_CONTROLS = bt.Controls(support=(0.0, 9200.0), n_space=31, n_time=32, probing_time=1.25)
 QUICK_CONTROLS = bt.Controls(support=(0.0, 9200.0), n_space=9, n_time=10, probing_time=1.25)
 WINDOW = {"x": (500.0, 8700.0), "z": (0.0, 2000.0)}
-console = Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 150)
+console = Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 170)
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def run_case2(
         ),
         (f"{name} above 2 km: normal, pseudo", "similar"): both(filled & ~deep),
         (f"{name} below 2 km: normal, pseudo", "pseudo is much better"): both(filled & deep),
-        (f"{name} window: full, sliding support", "no loss"): "{:.1%}, {:.1%}".format(*windowed),
+        (f"{name} window: full, sliding support", "same resolution"): "{:.1%}, {:.1%}".format(*windowed),
         (f"{name}: ε used, normal", "1e-5"): f"{results['normal'].diagnostics.regularisation:.0e}",
         **conditioning(name, results, "ξ^4, to 1e5–1e6"),
     }, results

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from bcmtorch import VelocityModel, datasets, geometry
-from bcmtorch.errors import SettingsError
+from bcmtorch.errors import BcmtorchError
 from bcmtorch.model import cell_centres
 
 GAMMA, XI = np.linspace(-0.5, 0.5, 21), np.linspace(0, 0.5, 26)
@@ -119,6 +119,8 @@ def test_a_ray_stops_when_it_is_back_at_the_surface():
     [
         lambda model: geometry.eikonal(model, (5, 6)),
         lambda model: geometry.eikonal(model, (1, 0)),
+        lambda model: geometry.eikonal(model.speed, (0, 1)),
+        lambda model: geometry.trace_rays(model.speed, GAMMA, XI),
         lambda model: geometry.trace_rays(model, [1, 0], XI),
         lambda model: geometry.trace_rays(model, GAMMA, [-1, 1]),
         lambda model: geometry.trace_rays(model, GAMMA, [1e9]),
@@ -127,5 +129,5 @@ def test_a_ray_stops_when_it_is_back_at_the_surface():
     ],
 )
 def test_bad_input_is_refused(call):
-    with pytest.raises(SettingsError):
+    with pytest.raises(BcmtorchError):
         call(linear(0, 1))

@@ -52,7 +52,7 @@ def test_the_response_of_a_plane_wave_is_its_rate_over_the_speed():
     t = np.linspace(0, 1, 201)
     wide = bt.Controls.from_profiles(np.linspace(-3, 3, 7), np.ones((1, 7)), 4, 0.5)
     controls = wide.with_wavelet(np.sin(np.pi * t) ** 4, t[1])
-    uniform = bt.VelocityModel(np.full((8, 8), 2.0), 0.04)
+    uniform = bt.VelocityModel(np.full((30, 8), 2.0), 0.04)  # Deep enough for no echo to return.
     response = operators.response_operator(bt.simulate(uniform, controls, receivers=[0.0], dt=t[1], scheme=SCHEME))
     assert distance(response.values[0, 0], 4 * np.pi * np.sin(np.pi * t) ** 3 * np.cos(np.pi * t) / 2) < 0.01
 
@@ -94,6 +94,20 @@ def test_the_observation_is_the_dual_waves_normal_derivative():
     y = (-(MODEL.x**2 + (MODEL.z[:, None] - 0.4) ** 2) / 0.02).exp()
     observed = operators.observation_operator(MODEL, y, 0.8, 0.1, scheme=SCHEME)
     assert distance(observed.values[0, :, 3], -operators.dual_wave(MODEL, y, 0.8, 0.3)[0] / MODEL.z[0]) < 0.02
+
+
+def test_a_short_pulse_and_its_dual_follow_geometric_optics():
+    model, t = bt.datasets.case1(spacing=1 / 128), np.linspace(0, 1, 401)
+    plane = bt.Controls.from_profiles(np.linspace(-2, 2, 5), np.ones((1, 5)), 16, 1.4)
+    pulse = plane.with_wavelet(np.exp(-(((t - 0.2) / 0.06) ** 2)) * np.cos(30 * (t - 0.2)), t[1])
+    waves, grid = operators.control_operator(model, pulse, scheme=SCHEME)
+    rays = geometry.trace_rays(model, [-0.7, 0.0, 0.35], np.linspace(1.15, 1.25, 51))
+    image = geometry.image(waves[0], grid, rays)
+    assert distance((image / rays.beta).amax(0), rays.amplitude[25]) < 0.03
+    observed = operators.observation_operator(grid, waves, 1.4, t[1], scheme=SCHEME)
+    above = torch.searchsorted(observed.gamma, rays.gamma)
+    assert distance(observed.values[0, above].amax(1), image.amax(0)) < 0.03
+    assert rays.amplitude[25, 1] > 1.15  # The lens focuses by far more than the tolerance.
 
 
 def test_connecting_is_observation_after_control():

@@ -15,12 +15,12 @@ def script(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "basis", "cells", "median", "ninetieth"),
-    [("weno5", "TENTS", None, 2.5, 5.5), ("fd4", "TENTS", 128, 1.5, 4.0), ("fd4", "TRIGONOMETRIC", 128, 2.5, 5.5)],
+    ("scheme", "basis", "median", "ninetieth"),
+    [("weno5", "TENTS", 2.5, 5.5), ("fd4", "TENTS", 1.5, 4.0), ("fd4", "TRIGONOMETRIC", 2.5, 5.5)],
 )
-def test_case1_is_recovered_within_a_few_per_cent(script, scheme, basis, cells, median, ninetieth):
+def test_case1_is_recovered_within_a_few_per_cent(script, scheme, basis, median, ninetieth):
     case1 = script("case1")
-    truth = bt.datasets.case1(spacing=1 / (cells or case1.CELLS))
+    truth = bt.datasets.case1(spacing=1 / case1.CELLS)
     result = bt.reconstruct(bt.simulate(truth, getattr(case1, basis), scheme=scheme), grid=truth)
     found = case1.scores(result.model, truth)
     assert found[0] <= median

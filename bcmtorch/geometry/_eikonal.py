@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from torch import Tensor
 
+from .._arguments import checked_model
 from .._resources import require_memory
 from .._tensors import Array, TensorLike, as_float_tensor, as_positions, finite_number, like, to_numpy
 from ..errors import SettingsError
@@ -24,7 +25,7 @@ def eikonal(model: VelocityModel, support: tuple[float, float]) -> Tensor:
     Notes:
         τ_σ(x) = min ∫ dl/c, by SciPy's Dijkstra over straight steps in 80 directions.
     """
-    ends = as_positions(support, "the support", SettingsError)
+    model, ends = checked_model(model), as_positions(support, "the support", SettingsError)
     if ends.shape != (2,) or ends[0] > ends[1] or ends[1] < model.x0 or ends[0] > model.x0 + model.width:
         raise SettingsError(
             f"the support must be (left, right) and overlap the model's {model.x0:g} to "
@@ -52,7 +53,7 @@ def truncate(values: TensorLike, model: VelocityModel, support: tuple[float, flo
 
 
 def on_cells(values: TensorLike, grid: VelocityModel) -> Tensor:
-    functions = as_float_tensor(values, "the function", SettingsError).to(grid.speed.device)
+    functions = as_float_tensor(values, "the function", SettingsError).to(checked_model(grid).speed.device)
     if functions.shape[-2:] != grid.shape:
         raise SettingsError(
             f"the function is {tuple(functions.shape)}, but the grid is {grid.shape}. Pass the grid that it lies on."

@@ -9,6 +9,7 @@ from scipy.interpolate import NdBSpline
 from scipy.ndimage import spline_filter
 from torch import Tensor
 
+from .._arguments import checked_model
 from .._tensors import Array, TensorLike, as_positions, float64_device, to_numpy
 from ..errors import SettingsError
 from ..model import VelocityModel
@@ -47,6 +48,11 @@ class RayField:
         """β = [J(γ, ξ)·J(γ, 0) / (c(γ, ξ)·c(γ, 0))]^½, with J(γ, 0) = 1 and |J| past a caustic."""
         return (self.divergence.abs() / (self.speed * self._surface_speed)).sqrt()
 
+    @property
+    def amplitude(self) -> Tensor:
+        """[c(γ, ξ)·J(γ, 0) / (c(γ, 0)·J(γ, ξ))]^½: the jump that a unit jump of the control leaves at x(γ, ξ)."""
+        return (self.speed / (self._surface_speed * self.divergence.abs())).sqrt()
+
 
 def trace_rays(model: VelocityModel, gamma: TensorLike, xi: TensorLike) -> RayField:
     """Follow the rays from the surface points `gamma` to the travel times `xi`; both increase.
@@ -58,7 +64,7 @@ def trace_rays(model: VelocityModel, gamma: TensorLike, xi: TensorLike) -> RayFi
     starts, times = _increasing(gamma, "gamma"), _increasing(xi, "xi")
     if times[0] < 0:
         raise SettingsError(f"xi holds travel times, which are not negative, but starts at {times[0]:g}.")
-    speed = to_numpy(model.speed).astype(np.float64)
+    speed = to_numpy(checked_model(model).speed).astype(np.float64)
     medium, longest = _Medium(speed), 0.5 / speed.max()
     if times[-1] / model.spacing > MAX_STEPS * longest:
         raise SettingsError(f"by xi = {times[-1]:g} the rays are far outside {model}. Give xi in the model's units.")

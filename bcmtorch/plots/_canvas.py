@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from .._tensors import Array, TensorLike, to_numpy
-from ..errors import ModelError, SettingsError
+from ..errors import SettingsError
 from ..model import VelocityModel
 
 SPEED_COLOURS = "viridis"
@@ -110,14 +110,6 @@ def as_array(values: TensorLike) -> Array:
     if isinstance(values, list | tuple):
         values = [to_numpy(item) if isinstance(item, Tensor) else item for item in values]
     return np.asarray(values, dtype=np.float64)
-
-
-def checked(model: VelocityModel) -> VelocityModel:
-    if not isinstance(model, VelocityModel):
-        raise ModelError(
-            f"expected a VelocityModel, not {type(model).__name__}. Pass a result's `.model`, or wrap an array."
-        )
-    return model
 
 
 def symmetric_limit(values: Array, percentile: float) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._arguments import checked_model
 from .._tensors import Array, TensorLike, positive_number
 from ..errors import SettingsError
 from ..metrics import relative_error
@@ -131,12 +132,12 @@ def field(
 def named_models(models: Mapping[str, VelocityModel]) -> Mapping[str, VelocityModel]:
     if not isinstance(models, Mapping) or not models:
         raise SettingsError("pass one or more models by name, as in {'truth': truth, 'BCM': result.model}.")
-    return {name: canvas.checked(each) for name, each in models.items()}
+    return {name: checked_model(each) for name, each in models.items()}
 
 
 def _on_cells(values: TensorLike, grid: VelocityModel) -> Array:
     array = canvas.as_array(values)
-    if array.shape != canvas.checked(grid).shape:
+    if array.shape != checked_model(grid).shape:
         raise SettingsError(f"the values are {array.shape}, but the grid is {grid.shape}. Pass the grid they lie on.")
     return array
 
