@@ -15,11 +15,12 @@ from ._sheet import Sheet
 
 LARGE = 2048  # Controls; up to here one Gram matrix takes seconds.
 APERTURE = 4.0  # A window's length over the depth that is probed.
+STRIDE = 2 / 3  # At most, from one window to the next, in windows.
 FEWEST = 16  # Shots in a window that is chosen automatically.
 
 
 def plan_windows(survey: Survey, screen: Screen, window: int | None) -> list[tuple[int, int]]:
-    """Ranges of `screen.shots`, each of which overlaps the next by about half."""
+    """Ranges of `screen.shots`, each of which overlaps the next by a third or more."""
     count = survey.controls.n_space
     if window is None:
         if not screen.localised or count * survey.controls.n_time <= LARGE:
@@ -33,7 +34,7 @@ def plan_windows(survey: Survey, screen: Screen, window: int | None) -> list[tup
         return [(0, count)]
     if not screen.localised:
         raise SettingsError("sliding support needs shots that each act in one place, such as tents. Leave window out.")
-    starts = np.linspace(0, count - window, max(round(2 * (count - window) / window), 1) + 1)
+    starts = np.linspace(0, count - window, math.ceil((count - window) / (STRIDE * window)) + 1)
     return [(start, start + window) for start in starts.round().astype(int).tolist()]
 
 
