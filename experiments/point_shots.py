@@ -3,8 +3,10 @@
 import json
 import sys
 import tempfile
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import segyio
@@ -16,7 +18,7 @@ from rich.table import Table
 
 import bcmtorch as bt
 from bcmtorch.fwi import plan_schedule
-from bcmtorch.recordings import convert, read_gathers
+from bcmtorch.recordings import Gathers, convert, read_gathers
 
 PEAK_FREQUENCY = 6.0  # Hz, of the Ricker wavelet.
 DT, STRIDE = 0.002, 4  # Deepwave's step in seconds, and the steps in a recorded sample.
@@ -67,10 +69,42 @@ def write_segy(path: Path, pressure: np.ndarray, truth: bt.VelocityModel, margin
         ]  # fmt: skip
 
 
+def poorer(line: Gathers, random: np.random.Generator) -> Iterator[tuple[str, Gathers]]:
+    def part(live: np.ndarray | None = None, traces: np.ndarray = line.traces, delay: float = 0.0) -> Gathers:
+        return Gathers(traces, line.sources, line.receivers, line.dt, live=live, delay=delay, depth=line.depth)
+
+    shot, station = (np.unique(x, return_inverse=True)[1] for x in (line.sources, line.receivers))
+    offsets = line.receivers - line.sources
+    yield "shots every 96 m", part(shot % 2 == 0)
+    yield "receivers every 48 m", part(station % 2 == station[np.abs(offsets).argmin()] % 2)
+    yield "10% of the traces dead", part(random.random(len(shot)) > 0.1)
+    yield "traces 2 ms late", part(delay=0.002)
+    yield "offsets of up to 4 km", part(np.abs(offsets) <= 4000)
+    yield "offsets of up to 2 km", part(np.abs(offsets) <= 2000)
+    yield "receivers on one side", part(offsets > -1)
+    yield "no offsets under 100 m", part(np.abs(offsets) >= 100)
+    noise = random.standard_normal(line.traces.shape, np.float32) * line.traces[np.abs(offsets) > 100].std()
+    for fraction in (0.01, 0.1):
+        yield f"white noise, {fraction:.0%}", part(traces=line.traces + fraction * noise)
+
+
+def attempt(gathers: Gathers, truth: bt.VelocityModel, window: dict[str, Any], **options: Any) -> tuple[str, str]:
+    """BCM's error in the window, and the checks that failed."""
+    with warnings.catch_warnings(action="ignore", category=bt.errors.BcmtorchWarning):
+        try:
+            result = convert(gathers, ricker(gathers.traces.shape[1], gathers.dt), acquisition="hydrophones", **options)
+            model = bt.reconstruct(result.survey, grid=truth).model
+        except bt.errors.SurveyError as refusal:
+            return "refused", str(refusal).partition(":")[0]
+    failed = ", ".join(check.name for check in result.checks if not check.passed)
+    return f"{bt.metrics.mean_relative_error(model, truth, **window):.2%}", failed
+
+
 def main(
     out: Annotated[Path | None, typer.Option(help="A folder for metrics.json and point_shots.png.")] = None,
     cache: Annotated[Path | None, typer.Option(help="An .npy file that keeps Deepwave's data between runs.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use a small generated model, not Marmousi.")] = False,
+    variations: Annotated[bool, typer.Option("--variations", help="Also run BCM on poorer acquisitions.")] = False,
     seed: Annotated[int, typer.Option(help="Draws the unknown gain, and refinement's supershots.")] = 0,
 ) -> dict[str, float]:
     """Reconstruct and refine from point shots every 48 m, with no surface speed or amplitude scale given."""
@@ -117,6 +151,12 @@ def main(
         out.mkdir(parents=True, exist_ok=True)
         (out / "metrics.json").write_text(json.dumps({"model": name, **metrics}, indent=2))
         bt.plots.models({name: truth, **models}).savefig(out / "point_shots.png")
+    if variations:
+        table = Table("", "BCM's error in the window", "failed checks", title=name)
+        table.add_row("the gain stated", *attempt(gathers, truth, window, scale=-gain * truth.spacing**2))
+        for label, varied in track(poorer(gathers, random), "Variations", transient=True):
+            table.add_row(label, *attempt(varied, truth, window))
+        Console().print(table)
     return metrics
 
 

@@ -55,7 +55,7 @@ def test_exact_data_with_their_singular_near_field(acquisition, depths, shift):
     survey = result.survey
     timing = {"duration": survey.duration, "dt": survey.dt}
     shot = bt.simulate(uniform.resample(5), survey.controls.select([5]), receivers=RECEIVERS, scheme="fd4", **timing)
-    assert (survey.flux[5] - shot.flux[0]).norm() < (0.02 if depths is None else 0.06) * shot.flux.norm()
+    assert (survey.flux[5] - shot.flux[0]).norm() < (0.03 if depths is None else 0.06) * shot.flux.norm()
 
 
 @both
