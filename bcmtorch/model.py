@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ._interpolation import overlap_average
 from ._resources import require_memory
-from ._tensors import Array, TensorLike, as_float_tensor, finite_number, like, positive_number
+from ._tensors import Array, TensorLike, as_float_tensor, finite_number, like, positive_integer, positive_number
 from .errors import ModelError
 
 
@@ -67,10 +67,13 @@ class VelocityModel:
         Cells average 1/c², the coefficient of the wave equation; a finer grid splits them.
         """
         spacing = positive_number(spacing, "the spacing", ModelError)
-        x0 = self.x0 if x0 is None else x0
+        x0 = self.x0 if x0 is None else finite_number(x0, "x0", ModelError)
         if shape is None:
             shape = (math.ceil(self.depth / spacing - 1e-6), math.ceil(self.width / spacing - 1e-6))
-        if (spacing, tuple(shape), x0) == (self.spacing, self.shape, self.x0):
+        if np.shape(shape) != (2,):
+            raise ModelError(f"the shape must be (nz, nx), not {shape!r}.")
+        shape = positive_integer(shape[0], "nz", ModelError), positive_integer(shape[1], "nx", ModelError)
+        if (spacing, shape, x0) == (self.spacing, self.shape, self.x0):
             return self
         require_memory(32 * shape[0] * shape[1], self.speed.device, f"a grid of {shape} cells", "Use a larger spacing.")
         scale = self.speed.detach().max()

@@ -47,7 +47,7 @@ class Survey:
             mask = self._per_trace(as_float_tensor(live, "live", SurveyError) != 0, "live")
             self.live = mask.to(self.flux.device).expand(shape[:2])
             self.flux = self.flux.masked_fill(~self.live[..., None], 0.0)
-        self._check_finite()
+        check_finite(self.flux)
 
     @property
     def duration(self) -> float:
@@ -74,17 +74,18 @@ class Survey:
             )
         return values
 
-    def _check_finite(self) -> None:
-        flux = self.flux.detach()
-        if np.isfinite([flux.amin().item(), flux.amax().item()]).all():
-            return
-        bad = ~flux.isfinite().all(2)
-        shot, receiver = bad.nonzero()[0].tolist()
-        raise SurveyError(
-            f"{int(bad.sum())} traces hold NaN or infinity (the first is shot {shot}, receiver {receiver}). "
-            "Repair them, or mark them as dead with `live=`."
-        )
-
     def __repr__(self) -> str:
         shots, receivers, samples = self.flux.shape
         return f"Survey({shots} shots × {receivers} receivers × {samples} samples, dt={self.dt:g})"
+
+
+def check_finite(flux: Tensor) -> None:
+    flux = flux.detach()
+    if np.isfinite([flux.amin().item(), flux.amax().item()]).all():
+        return
+    bad = ~flux.isfinite().all(2)
+    shot, receiver = bad.nonzero()[0].tolist()
+    raise SurveyError(
+        f"{int(bad.sum())} traces hold NaN or infinity (the first is shot {shot}, receiver {receiver}). "
+        "Repair them, or mark them as dead with `live=`."
+    )

@@ -13,7 +13,7 @@ from .._tensors import TensorLike, as_float_tensor, float64_device, like, positi
 from ..controls import Controls
 from ..errors import SettingsError, SurveyError
 from ..model import VelocityModel
-from ..survey import Survey
+from ..survey import Survey, check_finite
 from . import _checks
 from ._amplitude import fine_wavelet, normalised
 from ._factor import Factor, Regularisation, check_regularisation, factorise
@@ -61,14 +61,15 @@ def reconstruct(
     if not isinstance(survey, Survey):
         raise SurveyError(f"reconstruct takes a bcmtorch.Survey, not {type(survey).__name__}.")
     options = _checked_options(grid, regularisation, sigma_gamma, sigma_t, correct_edges)
+    check_finite(survey.flux)  # It may have been changed in place.
     require_record(survey, 2)
     controls, spacing = survey.controls, receiver_spacing(survey)
     screen = screen_of(controls)
     _checks.check_spacing(spacing, screen)
-    _checks.check_sampling(survey)
-    _checks.check_rest(survey)
     windows = plan_windows(survey, screen, window)
     _require_memory(survey, windows)
+    _checks.check_sampling(survey)
+    _checks.check_rest(survey)
 
     prepared, asymmetry = prepare(survey, screen, windows)
     sheets, losses, worst = [], [], None

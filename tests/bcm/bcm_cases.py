@@ -49,3 +49,13 @@ def error(result, name="lenses"):
 def ricker(frequency, lag, dt=5e-4):
     phase = (np.pi * frequency * (dt * np.arange(round(2 * lag / dt) + 400) - lag)) ** 2
     return (1 - 2 * phase) * np.exp(-phase), dt
+
+
+def rebuilt(survey, **changes):
+    """The survey with some of its parts replaced."""
+    parts = {"controls": survey.controls, "flux": survey.flux, "receivers": survey.receivers, "dt": survey.dt}
+    return bt.Survey(**parts | changes)
+
+
+def error_from(survey, name="lenses", **options):
+    return error(bt.reconstruct(survey, grid=medium(name), **options), name)
