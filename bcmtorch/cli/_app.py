@@ -32,7 +32,7 @@ def script(function: Callable[..., None]) -> None:
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Spell out the function's groups of options for typer, and give it the console and the processes."""
     groups: dict[str, Any] = {}
-    parameters = []
+    parameters: list[inspect.Parameter] = []
     for parameter in inspect.signature(function).parameters.values():
         if dataclasses.is_dataclass(parameter.annotation):
             groups[parameter.name] = parameter.annotation

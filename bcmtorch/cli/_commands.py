@@ -48,9 +48,9 @@ def run(
         pipeline.run(truth, planned, settings, subject=subject, **options.output())
     else:
         subject = pipeline.Subject(name=files[0].name, warnings=warnings, notes=data.notes, si_units=data.si_units)
-        region = data.region_for(reading)
+        grid = region.grid() if (region := data.region_for(reading)) else None
         pipeline.invert(
-            data.survey, settings, grid=region and region.grid(), finest_spacing=data.finest_for(plan.finest_spacing),
+            data.survey, settings, grid=grid, finest_spacing=data.finest_for(plan.finest_spacing),
             quick=options.quick, subject=subject, **options.output(),
         )  # fmt: skip
 

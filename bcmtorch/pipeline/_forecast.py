@@ -1,9 +1,10 @@
-"""Say what a run will do, and roughly what it will cost, before it starts."""
+"""Say what a run will do, and roughly what it will cost, before it starts. No result depends on this."""
 
 import numpy as np
 import psutil
 
-from .._resources import format_bytes
+from .._resources import format_bytes, require_memory
+from .._tensors import Array, to_numpy
 from ..degrade import degrade
 from ..model import VelocityModel
 from ..survey import Survey
@@ -15,7 +16,7 @@ from ._text import format_seconds
 
 BCM_SECONDS_PER_SHOT = 0.04
 SECONDS_PER_ITERATION = 0.015  # Outside the solver.
-REPORT_SECONDS = 5.0
+REPORT_SECONDS, REPORT_SECONDS_PER_CELL, REPORT_BYTES_PER_CELL = 4.0, 2e-6, 190.0
 TAPE_BYTES, MOST_TAPE_BYTES = {"fd": 0.5, "we": 12.0}, 2e9  # For each cell-step, and the solver's default budget.
 
 
@@ -27,7 +28,8 @@ def forecast(acquisition: Acquisition, truth: VelocityModel, *, inverting: bool 
         **survey_facts(sketch, settings, receivers),
         "data": f"{settings.scheme} on {describe_grid(acquisition.medium)}",
     }
-    seconds = {"data": seconds_for(acquisition.cell_steps, settings, workers=min(workers(settings), shots))}
+    cell_steps = acquisition.cell_steps * _share(acquisition.receivers)
+    seconds = {"data": seconds_for(cell_steps, settings, workers=min(workers(settings), shots))}
     survey_bytes = 4.0 * shots * receivers * samples
     needed = max(acquisition.solver_bytes, SURVEY_COPIES * survey_bytes)
     if inverting:
@@ -37,7 +39,10 @@ def forecast(acquisition: Acquisition, truth: VelocityModel, *, inverting: bool 
                 truth.to("cpu"), sketch, plan.finest_spacing, settings
             )
             needed = max(needed, taped + 2 * survey_bytes)
-        seconds["report"] = REPORT_SECONDS
+        cells = truth.speed.numel()
+        seconds["report"] = REPORT_SECONDS + REPORT_SECONDS_PER_CELL * cells
+        require_memory(REPORT_BYTES_PER_CELL * cells, "cpu", f"scoring {cells:,} cells", "Crop or coarsen the model.")
+        needed = max(needed, REPORT_BYTES_PER_CELL * cells + survey_bytes)
     return lines | _estimates(seconds, needed, settings)
 
 
@@ -80,13 +85,19 @@ def _refinement(start: VelocityModel, survey: Survey, finest: float, settings: S
     bands = schedule_for(start, survey, finest, settings)
     costs = [fwi.estimate_cost(start, survey, [band], scheme=settings.scheme) for band in bands]
     iterations, cell_steps = sum(band.iterations for band in bands), sum(cost.cell_steps for cost in costs)
-    seconds = GRADIENT[settings.scheme] * seconds_for(cell_steps, settings, workers=workers(settings))
+    cell_steps *= GRADIENT[settings.scheme] * _share(to_numpy(survey.receivers))
+    seconds = seconds_for(cell_steps, settings, workers=workers(settings))
     taped = min(MOST_TAPE_BYTES, TAPE_BYTES[settings.scheme[:2]] * costs[-1].cell_steps / bands[-1].iterations)
     text = (
         f"{iterations} iterations in {len(bands)} band{'s' * (len(bands) > 1)}, frequencies to "
         f"{bands[-1].frequency:.3g}, on cells of {bands[-1].spacing:g} at finest"
     )
     return text, seconds + SECONDS_PER_ITERATION * iterations, costs[-1].bytes + taped
+
+
+def _share(receivers: Array) -> float:
+    """Of a long line, each shot is simulated only under its own receivers."""
+    return float(np.ptp(receivers, axis=-1).mean() / np.ptp(receivers))
 
 
 def _estimates(seconds: dict[str, float], needed: float, settings: Settings) -> dict[str, str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import torch
 from torch.nn.functional import interpolate
 
 from ..bcm import Reconstruction, reconstruct
@@ -47,7 +48,7 @@ def refine_on(
     """Refine on the start's grid, continuing from `checkpoint` if that exists."""
     from .. import fwi
 
-    start = start.to(settings.device)
+    start, survey = start.to(settings.device, torch.float32), survey.to(settings.device, torch.float32)
     working = working_model(start, finest)
     result = fwi.refine(
         working, survey, scheme=settings.scheme, schedule=schedule_for(working, survey, finest, settings),

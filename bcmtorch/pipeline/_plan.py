@@ -16,9 +16,9 @@ SHOTS_PER_DEPTH = 10
 FEWEST_SHOTS, MOST_SHOTS = 8, 2000
 FEWEST_DELAYS, MOST_DELAYS = 6, 32
 CELLS_PER_DELAY, CELLS_PER_SHOT = 2.4, 4  # On the data's grid, at the slowest speed.
-FEWEST_CELLS = 40  # Of the inversion's finest grid, that the slowest wave crosses in the probing time.
-# Rows² × the cells that the fastest wave crosses in that time: it measures the work on a square piece of the model.
-MOST_WORK = 2.2e6
+WANTED_CELLS, BARE_CELLS = 40, 20  # Of the finest inversion grid, that the slowest wave crosses in the probing time.
+# Rows² × the cells that the fastest wave crosses in that time measures the work on a model of the usual proportions.
+MOST_WORK, USUAL_ASPECT = 2.2e6, 3.0
 FEWEST_ROWS = 8
 
 
@@ -38,6 +38,8 @@ class Plan:
 
     def __post_init__(self) -> None:
         positive_number(self.finest_spacing, "`finest_spacing`")
+        if self.controls.n_space < 3 or self.controls.n_time < 4:
+            raise SettingsError("BCM needs at least 3 shots and 4 delays. Raise `n_space` or `n_time`.")
         needed = 2 * self.controls.probing_time
         if positive_number(self.duration, "`duration`") < needed * (1 - 1e-9):
             raise SettingsError(
@@ -92,7 +94,7 @@ def plan_acquisition(
                 f"or less{' and leave out `quick`' * quick}."
             )
     if n_space is None:
-        pitch = max(model.depth / SHOTS_PER_DEPTH, CELLS_PER_SHOT * finest / 2)
+        pitch = max(min(model.depth, float(speed.max()) * probing_time) / SHOTS_PER_DEPTH, CELLS_PER_SHOT * finest / 2)
         n_space = max(round(model.width / pitch) - 1, FEWEST_SHOTS)
         width = max(model.width, (FEWEST_SHOTS + 1) * pitch)  # A narrow model is continued sideways.
     else:
@@ -108,12 +110,16 @@ def plan_acquisition(
 
 
 def affordable_spacing(model: VelocityModel, probing_time: float) -> float:
-    """The model's own spacing; a whole fraction of it if that is too coarse, or quarters more if too costly."""
+    """The model's own spacing, unless that is too coarse for the slowest waves, or too costly."""
     slow, fast = (probing_time * value.item() / model.spacing for value in model.speed.aminmax())
-    cheapest = (model.shape[0] ** 2 * fast / MOST_WORK) ** (1 / 3)
+    rows, columns = min(model.shape[0], fast), model.shape[1]
+    cheapest = (rows**2 * fast / MOST_WORK) ** (1 / 3)
+    # A long line pays with resolution, down to a limit, and then with time.
+    cheapest = max(cheapest, min(cheapest * math.sqrt(columns / rows / USUAL_ASPECT), slow / BARE_CELLS))
     if cheapest > 1:
         return model.spacing * math.ceil(4 * cheapest) / 4
-    return model.spacing / min(math.ceil(FEWEST_CELLS / slow), math.floor(1 / cheapest))
+    # The data's grid then splits each cell into a whole number of parts.
+    return 2 * model.spacing / max(2, min(math.ceil(2 * WANTED_CELLS / slow), math.floor(2 / cheapest)))
 
 
 def _rounded(value: float) -> float:

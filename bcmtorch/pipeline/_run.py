@@ -81,9 +81,9 @@ def invert(
         positive_number(finest_spacing, "`finest_spacing`")
     with Job(settings or Settings(), subject or Subject(name="survey"), out, resume, overwrite) as job:
         chosen, region = job.settings, None if grid is None else Region.of(grid)
-        arrays = [to_numpy(survey.flux), to_numpy(survey.receivers), survey.dt, *survey.controls.to_arrays().values()]
+        arrays = [to_numpy(each) for each in (survey.flux, survey.receivers, survey.live) if each is not None]
         inputs = {
-            "survey": _digest(*arrays, 0 if survey.live is None else to_numpy(survey.live)),
+            "survey": _digest(*arrays, survey.dt, *survey.controls.to_arrays().values()),
             "grid": None if region is None else asdict(region),
             "`finest_spacing`": finest_spacing,
             "`quick`": quick,

@@ -78,7 +78,7 @@ def refine_to(
     resume: bool,
     overwrite: bool,
 ) -> None:
-    checkpoint, survey = path.with_name(f"{path.name}.checkpoint.pt"), survey.to(settings.device)
+    checkpoint = path.with_name(f"{path.name}.checkpoint.pt")
     if resume and overwrite:
         raise SettingsError("`resume` continues a refinement and `overwrite` discards it. Choose one.")
     logger.info(labelled("Plan", refinement_forecast(start, survey, finest, settings)))

@@ -64,6 +64,7 @@ def test_a_bad_model(call, tmp_path, case):
         ("--duration 0.1", "2T"),
         ("--duration 1e7", "GB"),
         ("--finest-spacing 1e-4", "GB"),
+        ("--n-time 3", "4 delays"),
         ("--n-time 5000", "too coarse"),
         ("--scale 2", "--scale does not apply"),
         ("--resume --overwrite", "Choose one"),

@@ -11,6 +11,8 @@ import pytest
 from matplotlib import colormaps
 from matplotlib.image import imread
 
+from bcmtorch.plots._canvas import SPEED_COLOURS
+
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
 
@@ -41,8 +43,8 @@ def test_the_figures_are_inside_it_and_are_drawn(shown):
     document, picture = shown
     assert all(address.startswith("data:") for address in re.findall(r'\s(?:src|href)="([^"]*)"', document))
     assert document.count("<img ") == 7
-    colours = colormaps["viridis"](np.linspace(0, 1, 64))[:, :3]
-    distance = np.abs(picture[::8, ::8, None] - colours).max(3).min(2)
+    colours = colormaps[SPEED_COLOURS](np.linspace(0, 1, 256))[:, :3]
+    distance = np.abs(picture[::16, ::16, None] - colours).max(3).min(2)
     assert (distance < 0.02).mean() > 0.2
 
 
