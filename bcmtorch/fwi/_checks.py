@@ -7,10 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from .. import solver
 from .._tensors import TensorLike, as_float_tensor, positive_number
 from ..errors import SettingsError, warn
 from ..model import VelocityModel
 from ..survey import Survey
+from ._schedule import Band, slow_speed
 
 
 def function(value: Any, name: str, example: str) -> Any:
@@ -60,6 +62,15 @@ def parameterisation(module: nn.Module, start: VelocityModel, limits: tuple[floa
     return module
 
 
+def fine_enough(band: Band, speed: Tensor, scheme: Any) -> None:
+    wavelength, needed = slow_speed(speed) / band.frequency, solver.cells_per_wavelength(scheme)
+    if wavelength < 0.8 * needed * band.spacing:
+        warn(
+            f"the band at {band.frequency:.3g} has {wavelength / band.spacing:.2g} cells per wavelength, and the "
+            f"scheme needs {needed:g}. Lower its spacing to {wavelength / needed:.3g}, or its frequency."
+        )
+
+
 def all_busy(shots: int, processes: int) -> None:
     if shots < processes:
         warn(
@@ -68,9 +79,9 @@ def all_busy(shots: int, processes: int) -> None:
         )
 
 
-def same_scale(simulated: Survey, observed: Survey) -> None:
+def same_scale(simulated: Tensor, observed: Survey) -> None:
     """No change of the speed can make up for a wrong sign, amplitude or wavelet."""
-    s, d = simulated.flux, observed.flux
+    s, d = simulated, observed.flux
     ratio, correlation = (d.norm() / s.norm()).item(), ((s * d).sum() / (s.norm() * d.norm())).item()
     if not (1 / 3 < ratio < 3 and correlation > 0):
         warn(

@@ -18,8 +18,6 @@ from ._optimisers import searches_lines
 from ._schedule import Band, checked_schedule
 from ._spectrum import Spectrum, band_survey
 
-ORTHOGONAL = True
-
 
 @dataclass(frozen=True)
 class Batch:
@@ -83,7 +81,7 @@ class SurveyDataModule(LightningDataModule):
     def _code(self, total: int, band: int, row: int) -> Any:
         """Random signs. Consecutive codes are orthogonal, so their crosstalk cancels within the optimiser's memory."""
         size = 1 << (total - 1).bit_length()
-        random = np.random.default_rng([self.seed, band, row // size if ORTHOGONAL else row])
+        random = np.random.default_rng([self.seed, band, row // size])
         signs, columns, rows = random.choice([-1.0, 1.0], total), random.permutation(size), random.permutation(size)
         return signs * (-1.0) ** np.bitwise_count(rows[row % size] & columns[:total])
 

@@ -31,6 +31,7 @@ class GramCholesky:
     opening: bool = True
     regularisation: float = 1e-4
     shots: ClassVar[str] = "all"
+    direct_wave: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         positive_number(self.regularisation, "the regularisation")

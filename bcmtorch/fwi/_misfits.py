@@ -1,7 +1,8 @@
 """A misfit is any callable from two surveys, the simulated and the observed, to a scalar tensor.
 
-Both are filtered to the current band, and their dead traces are zero. An attribute `shots` may ask for "single"
-shots or "all" of them in place of "encoded" supershots.
+Both are filtered to the current band, their direct wave is subdued, and their dead traces are zero. An attribute
+`shots` may ask for "single" shots or "all" of them in place of "encoded" supershots, and a true `direct_wave` for
+the traces in full.
 """
 
 from collections.abc import Callable

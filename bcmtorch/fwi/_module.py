@@ -1,6 +1,5 @@
 """The Lightning module: one training step is one iteration of the refinement."""
 
-import logging
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -15,18 +14,19 @@ from ..metrics import mean_relative_error
 from ..model import VelocityModel
 from . import _checks, _optimisers
 from ._acquisition import check_model
+from ._adam import PooledAdam
 from ._data import Batch
 from ._misfits import L2, Misfit
 from ._objective import Evaluation, evaluate, scalar
 from ._optimisers import Adam, Optimiser
 from ._parameterisation import LogSpeed
-from ._regularisers import Regulariser
+from ._regularisers import Regulariser, TotalVariation
 from ._tensorboard import log_iteration
 
 CHECKPOINT_VERSION = 1
-FINAL = 0.2
-WARM = 3
-logger = logging.getLogger("bcmtorch")
+FINAL_STEP = 0.2  # Each band's step falls to this fraction, which averages out the supershots' crosstalk.
+WARM_UP = 3  # Iterations.
+POOL = (0.25, 1.0)  # The depth and the width over which Adam averages the gradient's size, in depths of the model.
 
 
 class RefinementModule(LightningModule):
@@ -45,7 +45,7 @@ class RefinementModule(LightningModule):
         scheme: Any = "weno5",
         backend: str = "auto",
         misfit: Misfit | None = None,
-        regularisers: Regulariser | Sequence[Regulariser] = (),
+        regularisers: Regulariser | Sequence[Regulariser] | None = None,
         optimiser: Optimiser | None = None,
         bounds: tuple[float, float] | None = None,
         fixed: TensorLike | None = None,
@@ -58,6 +58,7 @@ class RefinementModule(LightningModule):
         self.automatic_optimization = False
         self.scheme, self.backend, self.estimate_wavelet, self.truth = scheme, backend, estimate_wavelet, truth
         self.misfit = L2() if misfit is None else _checks.function(misfit, "the misfit", "fwi.L2()")
+        regularisers = TotalVariation() if regularisers is None else regularisers
         several = regularisers if isinstance(regularisers, list | tuple) else [regularisers]
         self.regularisers = [_checks.function(each, "a regulariser", "fwi.TotalVariation()") for each in several]
         self.optimiser = Adam() if optimiser is None else optimiser
@@ -94,7 +95,10 @@ class RefinementModule(LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         parameters = [each for each in self.parameterisation.parameters() if each.requires_grad]
-        return _optimisers.build(self.optimiser, parameters)
+        optimiser = _optimisers.build(self.optimiser, parameters)
+        if isinstance(optimiser, PooledAdam) and isinstance(self.parameterisation, LogSpeed):
+            optimiser.param_groups[0]["pool"] = tuple(share * len(self.start_speed) for share in POOL)
+        return optimiser
 
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         optimiser: Any = self.optimizers()
@@ -103,10 +107,8 @@ class RefinementModule(LightningModule):
             self._begin_band(batch, optimiser.optimizer)
         if not searching:
             self._latest = None
-            remaining = FINAL + (1 - FINAL) * math.cos(0.5 * math.pi * batch.position / batch.band.iterations) ** 2
-            warm = min((batch.position + 1) / WARM, 1)
             for group in optimiser.param_groups:
-                group["lr"] = group.setdefault("initial_lr", group["lr"]) * batch.band.step * remaining * warm
+                group["lr"] = group.setdefault("initial_lr", group["lr"]) * _step_factor(batch)
         evaluations: list[Evaluation] = []
 
         def closure() -> Tensor:
@@ -129,9 +131,10 @@ class RefinementModule(LightningModule):
         if isinstance(self.parameterisation, LogSpeed):
             self.parameterisation.project(*self.bounds)
             self.parameterisation.restart(batch.band.smoothing / self._grid[0])
-        shots, processes = len(batch.observed.flux), self.trainer.world_size
-        if batch.band_index == 0 and self.trainer.is_global_zero:
-            _checks.all_busy(shots, processes)
+        if self.trainer.is_global_zero:
+            _checks.fine_enough(batch.band, self.start_speed, self.scheme)
+            if batch.band_index == 0:
+                _checks.all_busy(len(batch.observed.flux), self.trainer.world_size)
 
     def _evaluate(self, model: VelocityModel, batch: Batch) -> Evaluation:
         # A line search starts where the last one ended.
@@ -154,7 +157,7 @@ class RefinementModule(LightningModule):
 
     def _record(self, batch: Batch, evaluation: Evaluation) -> None:
         if self.iteration == 0 and self.trainer.is_global_zero and isinstance(self.misfit, L2):
-            _checks.same_scale(evaluation.simulated, batch.observed)
+            _checks.same_scale(evaluation.unadjusted, batch.observed)
         values = {"band": batch.band_index, "frequency": batch.band.frequency, "misfit": evaluation.misfit}
         if self.truth is not None:
             values["error"] = mean_relative_error(self.model, self.truth)
@@ -183,3 +186,8 @@ class RefinementModule(LightningModule):
         self.history, self._band_misfit, self._response = state["history"], state["band_misfit"], state["response"]
         if self.truth is None:
             self.history.pop("error", None)
+
+
+def _step_factor(batch: Batch) -> float:
+    falling = math.cos(0.5 * math.pi * batch.position / batch.band.iterations) ** 2
+    return batch.band.step * (FINAL_STEP + (1 - FINAL_STEP) * falling) * min((batch.position + 1) / WARM_UP, 1)

@@ -14,12 +14,11 @@ from ..model import VelocityModel
 from ..survey import Survey
 from ._acquisition import select
 from ._data import Batch
+from ._direct import direct_terms, subdued, with_observed_near_field
 from ._misfits import Misfit
 from ._processes import rank, total_over_processes, world_size
 from ._spectrum import convolve
-from ._wavelet import integrated_wavelet, matching_filter, with_observed_near_field
-
-GAIN = 0
+from ._wavelet import matching_filter
 
 KEPT_PER_PERIOD = 5  # Copies of the forward field for the gradient, per period of the band's corner frequency.
 
@@ -28,7 +27,8 @@ KEPT_PER_PERIOD = 5  # Copies of the forward field for the gradient, per period 
 class Evaluation:
     misfit: float
     gradient: Tensor  # With respect to the speed.
-    simulated: Survey
+    unadjusted: Tensor  # The simulated flux with its whole direct wave.
+    residual: Tensor
     response: Tensor | None  # The filter on the wavelet, if that is estimated.
 
 
@@ -55,35 +55,36 @@ def evaluate(
         waves = _simulate(
             model.with_speed(speed).resample(band.spacing), own.controls, duration=own.duration,
             receivers=own.receivers, dt=own.dt, scheme=scheme, backend=backend,
-            gradient_interval=1 / (KEPT_PER_PERIOD * band.frequency) if str(scheme).startswith("fd") else None,
+            gradient_interval=1 / (KEPT_PER_PERIOD * band.frequency),
         ).flux  # fmt: skip
         flux[rows] = waves.detach()
     flux = (total_over_processes(flux) if shared else flux).requires_grad_()
 
-    simulated, response, near_field = observed.with_flux(flux), None, integrated_wavelet(observed)
+    simulated, response, terms = observed.with_flux(flux), None, direct_terms(observed)
     if estimate_wavelet:
-        response = matching_filter(simulated, observed, near_field, band.frequency)
-        simulated, near_field = observed.with_flux(convolve(flux, response)), convolve(near_field, response)
-    simulated = with_observed_near_field(simulated, observed, near_field)
-    if GAIN:
-        g = (observed.times / observed.duration + 0.05) ** GAIN
-        simulated, observed = (x.with_flux(x.flux * g) for x in (simulated, observed))
+        response = matching_filter(simulated, observed, terms[0], band.frequency)
+        simulated, terms = observed.with_flux(convolve(flux, response)), convolve(terms, response)
+    unadjusted = simulated.flux.detach()
+    if getattr(misfit, "direct_wave", False):
+        simulated = with_observed_near_field(simulated, observed, terms)
+    else:
+        simulated, observed = subdued(simulated, terms), subdued(observed, terms)
     if hasattr(misfit, "at"):
         misfit = misfit.at((batch.position + 1) / band.iterations)
     value = scalar(misfit(simulated, observed), "the misfit", "simulated.flux")
-    (residual,) = torch.autograd.grad(value, flux)
-    if not residual.isfinite().all():
+    (adjoint_source,) = torch.autograd.grad(value, flux)
+    if not adjoint_source.isfinite().all():
         raise SettingsError("the misfit's gradient holds NaN or infinity. Guard its roots and quotients against zero.")
 
     if len(mine):
-        (gradient,) = torch.autograd.grad(waves, speed, residual[rows])
+        (gradient,) = torch.autograd.grad(waves, speed, adjoint_source[rows])
     gradient = total_over_processes(gradient) if shared else gradient
-    return Evaluation(value.item(), gradient, simulated.with_flux(simulated.flux.detach()), response)
+    return Evaluation(value.item(), gradient, unadjusted, simulated.flux.detach() - observed.flux, response)
 
 
 def _simulate(*arguments: Any, **options: Any) -> Survey:
     with warnings.catch_warnings():
-        # One slow cell would raise this in every iteration. The band's grid is checked once, when the band begins.
+        # One slow cell would raise this in every iteration. `_checks.fine_enough` looks once per band.
         warnings.filterwarnings("ignore", "the grid is too coarse", BcmtorchWarning)
         return solver.simulate(*arguments, **options)
 

@@ -2,34 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import torch
 from torch import nn
 
 from .._tensors import positive_integer, positive_number
 from ..errors import SettingsError
+from ._adam import PooledAdam
 
 Optimiser: TypeAlias = Callable[[list[nn.Parameter]], torch.optim.Optimizer]
-DAMPING = 0.02
-BETAS = (0.8, 0.95)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Adam:
-    """Adam, on shots that are drawn anew in every iteration.
+    """Adam with Nesterov's momentum, on shots that are drawn anew in every iteration.
+
+    The step shrinks by itself where the misfit is too small to justify it, so weak contrasts need no other setting.
 
     Args:
-        step: about the largest change of a parameter in one iteration: by default, of log c.
+        step: the largest typical change of a parameter in one iteration: by default, of log c.
     """
 
-    step: float = 0.02
+    step: float = 0.03
 
     def __post_init__(self) -> None:
         positive_number(self.step, "Adam's step")
 
     def __call__(self, parameters: list[nn.Parameter]) -> torch.optim.Optimizer:
-        return _RelativeAdam(parameters, lr=self.step, betas=BETAS)
+        return PooledAdam(parameters, self.step)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,19 +51,6 @@ class LBFGS:
             parameters, max_iter=1, max_eval=10, history_size=self.history, line_search_fn="strong_wolfe",
             tolerance_grad=0.0,
         )  # fmt: skip
-
-
-class _RelativeAdam(torch.optim.Adam):
-    """Adam's ε as a fraction of the gradient's size: unlit cells then take small steps, whatever the misfit's scale."""
-
-    def step(self, closure: Any = None) -> Any:
-        with torch.enable_grad():
-            loss = None if closure is None else closure()
-        for group in self.param_groups:
-            gradients = torch.cat([each.grad.flatten() for each in group["params"] if each.grad is not None])
-            group["eps"] = max(DAMPING * gradients.abs().mean().item(), 1e-18)
-        super().step()
-        return loss
 
 
 def build(optimiser: Optimiser, parameters: list[nn.Parameter]) -> torch.optim.Optimizer:

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from .._tensors import like
 
-ASPECT = 2.0  # Waves from the surface resolve depth better than position.
+ASPECT = 3.0  # Waves from the surface resolve depth better than position.
 
 
 class LogSpeed(nn.Module):

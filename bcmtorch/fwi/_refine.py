@@ -59,7 +59,7 @@ def refine(
     shots: int | None = None,
     schedule: Sequence[Band] | None = None,
     misfit: Misfit | None = None,
-    regularisers: Regulariser | Sequence[Regulariser] = (),
+    regularisers: Regulariser | Sequence[Regulariser] | None = None,
     optimiser: Optimiser | None = None,
     bounds: tuple[float, float] | None = None,
     fixed: TensorLike | None = None,
@@ -83,7 +83,7 @@ def refine(
         shots: simulations per iteration. By default two supershots, or more single shots where those are needed.
         schedule: bands of your own, in place of `effort` and `shots`. See `fwi.plan_schedule`.
         misfit: by default `fwi.L2()`. Any function of (simulated, observed), two `Survey`s.
-        regularisers: one or several, such as `fwi.TotalVariation()`. Any function of a `VelocityModel`.
+        regularisers: one, several, or () for none; by default `fwi.TotalVariation()`. Any function of a model.
         optimiser: by default `fwi.Adam()`. Any function from a list of parameters to a torch optimiser.
         bounds: (lowest, highest) speed. By default 0.7 × the start's lowest to 1.4 × its highest.
         fixed: (nz, nx), True for the cells that keep the start's speed.

@@ -5,7 +5,7 @@ and noise, which raises the misfit, strengthens the regulariser.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import torch
@@ -34,16 +34,23 @@ class Smoothness:
 
 @dataclass(frozen=True)
 class TotalVariation:
-    """`weight` × the mean of |∇ log c|, with the model's depth as the unit of length. It keeps interfaces sharp."""
+    """`weight` × the mean of |∇ log c|, with the model's depth as the unit of length. It keeps interfaces sharp.
 
-    weight: float = 1e-2
+    Args:
+        lateral: a factor on the horizontal derivative. Waves from the surface hardly see upright stripes, so by
+            default those cost more than layers do. 1 treats all directions alike.
+    """
+
+    weight: float = 0.15
+    lateral: float = field(default=3.0, kw_only=True)
 
     def __post_init__(self) -> None:
         positive_number(self.weight, "a regulariser's weight")
+        positive_number(self.lateral, "`lateral`")
 
     def __call__(self, model: VelocityModel) -> Tensor:
         rounding = 0.05  # Of the corner at zero slope: a change of 5% over the whole depth.
-        return self.weight * ((_squared_slope(model) + rounding**2).sqrt() - rounding).mean()
+        return self.weight * ((_squared_slope(model, self.lateral) + rounding**2).sqrt() - rounding).mean()
 
 
 class Prior:
@@ -71,6 +78,7 @@ class Prior:
         return self.weight * (self.trust.to(speed) * (speed / grid.speed.to(speed)).log().square()).mean()
 
 
-def _squared_slope(model: VelocityModel) -> Tensor:
+def _squared_slope(model: VelocityModel, lateral: float = 1.0) -> Tensor:
     values = (model.speed / model.speed.detach().max()).log() * model.shape[0]
-    return values.diff(dim=0, append=values[-1:]).square() + values.diff(dim=1, append=values[:, -1:]).square()
+    down, across = values.diff(dim=0, append=values[-1:]), values.diff(dim=1, append=values[:, -1:])
+    return down.square() + (lateral * across).square()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from torch import Tensor
 
 from .. import solver
 from .._tensors import finite_number, positive_integer, positive_number, to_numpy
@@ -18,11 +19,13 @@ from ._spectrum import Spectrum, band_survey
 
 FIRST_CYCLES = 2.0  # Periods of the first band in the probing time: few enough for BCM's model to match.
 RATIO = 1.5  # Between the frequencies of consecutive bands, at most.
-GRID = 1.6
-SMOOTHING = 0.08  # In shortest wavelengths.
+GRID = 1.5  # The last band's cells per wavelength, over the least that the scheme needs.
+COARSENING = 0.7  # The spacing grows as this power of the period: low bands are cheap, and their signal is weak.
+CELLS_PER_SOURCE = 7  # Across the narrowest control.
+SMOOTHING = 0.07  # In shortest wavelengths.
+# The first band's iterations, and the power of the period by which they decline. WENO's cost much more.
 ITERATIONS = {"fd": 100, "weno": 50}
-DECLINE = {"fd": 0.3, "weno": 0.7}
-FEWEST_ITERATIONS = 10
+DECLINE = {"fd": 0.0, "weno": 0.3}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +78,7 @@ def plan_schedule(
     effort = positive_number(effort, "the effort")
     finest = start.spacing if finest_spacing is None else positive_number(finest_spacing, "finest_spacing")
     survey = over_model(survey, start)
-    slow = float(np.percentile(to_numpy(start.speed), 2))
+    slow = slow_speed(start.speed)
     cells = GRID * solver.cells_per_wavelength(scheme)
     lowest, highest = Spectrum.of(survey).usable()
     if slow / (cells * finest) < max(lowest, 1 / survey.duration):
@@ -88,7 +91,7 @@ def plan_schedule(
 
     family = "fd" if str(scheme).startswith("fd") else "weno"
     first = effort * ITERATIONS[family]
-    highest = min(highest, lowest * max(first / FEWEST_ITERATIONS, 1) ** (1 / DECLINE[family]))
+    highest = min(highest, lowest * RATIO ** max(first / 3 - 1, 0))  # Few iterations go to the cheap bands.
     frequencies = np.geomspace(lowest, highest, 1 + math.ceil(math.log(highest / lowest, RATIO) - 0.1))
     if len(frequencies) == 1:
         frequencies[0] = highest
@@ -99,10 +102,12 @@ def plan_schedule(
         shots = (2 if mode == "encoded" else max(4, total // 8)) * (4 if searching else 1)
     shots = total if mode == "all" else min(positive_integer(shots, "shots"), total)
     thrift = 0.25 if searching or mode == "all" else 1.0
+    widths = np.diff(survey.controls.extents).ravel()
+    coarsest = np.min(widths[widths > 0] / CELLS_PER_SOURCE, initial=np.inf)
     return [
         Band(
             frequency=frequency,
-            spacing=_rounded(slow / (cells * frequency), finest),
+            spacing=_rounded(min(slow / (cells * highest) * (highest / frequency) ** COARSENING, coarsest), finest),
             iterations=math.ceil(thrift * first * (lowest / frequency) ** DECLINE[family] - 1e-3),
             shots=shots,
             smoothing=SMOOTHING * slow / frequency,
@@ -124,6 +129,11 @@ def estimate_cost(start: VelocityModel, survey: Survey, schedule: Sequence[Band]
         )  # fmt: skip
         cell_steps, peak = cell_steps + band.iterations * cost.cell_steps, max(peak, cost.bytes)
     return type(cost)(cell_steps=cell_steps, bytes=peak)
+
+
+def slow_speed(speed: Tensor) -> float:
+    """The speed that sets the shortest wavelength, which a few stray cells should not."""
+    return float(np.percentile(to_numpy(speed), 2))
 
 
 def checked_schedule(schedule: Sequence[Band]) -> tuple[Band, ...]:

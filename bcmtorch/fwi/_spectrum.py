@@ -13,7 +13,9 @@ from ..errors import SurveyError
 from ..survey import Survey
 
 ORDER = 6  # Of the band's Butterworth roll-off. A steeper one delays the waves out of the record.
-RISE = 1.0  # Below its corner, a band's amplitude grows as this power of the frequency.
+# A second roll-off, at this multiple of the corner. Waves of two cells per wavelength would stand still and ring.
+GUARD, GUARD_ORDER = 2.0, 8
+RISE = 1.2  # Below its corner, a band's amplitude grows as this power of the frequency.
 WATER_LEVEL = 0.03  # The wavelet is divided out only where it exceeds this fraction of its peak.
 SAMPLES_PER_PERIOD = 5  # Of the corner frequency.
 
@@ -59,6 +61,7 @@ class Spectrum:
         """
         ratio = self.frequencies / corner
         shape = (1 + ratio ** (2 * ORDER)) ** -0.5 * (0.01 + ratio**2) ** (RISE / 2)
+        shape *= (1 + (ratio / GUARD) ** (2 * GUARD_ORDER)) ** -0.5
         wiener = (self.signal_to_noise + 0.1) / (self.signal_to_noise + 1)
         gain = shape * uniform_filter1d(wiener, 9) / np.hypot(self.wavelet, WATER_LEVEL)
         cepstrum = np.fft.irfft(np.log(gain / gain.max() + 1e-7))

@@ -1,37 +1,18 @@
-"""What the source leaves in the data that says nothing of the speed: its near field, and an unknown wavelet."""
+"""Estimate the source's wavelet as a filter on the assumed one."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._tensors import Array, float64_device, like, to_numpy
+from .._tensors import Array, float64_device
 from ..survey import Survey
 from ._spectrum import convolve
-
-
-def integrated_wavelet(survey: Survey) -> Tensor:
-    """∫₀ᵗ ψ at the survey's times."""
-    parts = 8
-    middles = survey.dt / parts * (np.arange(parts * (survey.flux.shape[2] - 1)) + 0.5)
-    steps = to_numpy(survey.controls.wavelet(middles)).reshape(-1, parts).mean(1) * survey.dt
-    return like(np.concatenate([[0.0], steps.cumsum()]), survey.flux)
-
-
-def with_observed_near_field(simulated: Survey, observed: Survey, near_field: Tensor) -> Survey:
-    """`simulated`, with each trace's part along the time function `near_field` taken from `observed`.
-
-    Under a source, V holds the static term |k|·φ̂(k)·∫ψ dt. It does not depend on the speed, and a band's
-    coarse grid misses its sharp corners by more than the whole signal.
-    """
-    unit = near_field / near_field.abs().max()
-    unit = unit / unit.norm()
-    return simulated.with_flux(simulated.flux - ((simulated.flux - observed.flux) @ unit)[..., None] * unit)
 
 
 def matching_filter(simulated: Survey, observed: Survey, near_field: Tensor, frequency: float) -> Tensor:
     """The causal filter, three periods of `frequency` long and common to all traces, that best fits `observed`.
 
-    Being optimal, it adds nothing to a least-squares gradient, so it is held fixed there (variable projection).
+    The direct wave decides it, whatever the model below, so the gradient holds it fixed.
     """
     samples = simulated.flux.shape[2]
     taps = min(int(3 / (frequency * simulated.dt)) + 1, samples // 2)

@@ -1,0 +1,140 @@
+import logging
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+import torch
+from lightning.pytorch import Trainer
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import bcmtorch as bt
+from bcmtorch import fwi
+from bcmtorch.errors import BcmtorchError, BcmtorchWarning
+
+
+def test_the_defaults_recover_a_lens_quietly_and_write_nothing(small, tmp_path, monkeypatch, capfd, caplog):
+    monkeypatch.chdir(tmp_path)
+    before = small.start.speed.clone()
+    with warnings.catch_warnings(record=True) as caught, caplog.at_level(logging.INFO):
+        warnings.simplefilter("always")
+        result = small.refine(schedule=None, effort=0.4, truth=small.truth)
+    assert small.gain(result.model) > 2
+    assert result.history["error"][-1] == bt.metrics.mean_relative_error(result.model, small.truth)
+    assert {len(column) for column in result.history.values()} == {sum(band.iterations for band in result.schedule)}
+    assert torch.equal(small.start.speed, before)
+    assert not caught and not list(tmp_path.iterdir()) and capfd.readouterr() == ("", "")
+    assert {record.name for record in caplog.records} == {"bcmtorch"}
+
+
+def test_the_default_scheme_refines_too(small):
+    assert small.gain(small.refine(scheme="weno5", schedule=small.bands(12)).model) > 1.4
+
+
+def test_the_seed_steers_and_the_truth_does_not(small):
+    speed = small.refine().model.speed
+    assert torch.equal(speed, small.refine(truth=small.truth).model.speed)
+    assert not torch.equal(speed, small.refine(seed=1).model.speed)
+
+
+def test_units_change_nothing(small):
+    length, time = 2e-2, 1e-5
+    speed = length / time
+    controls = bt.Controls((0.0, 2 * length), 5, 4, 0.8 * time)
+    survey = bt.Survey(controls, small.survey.flux / speed, small.survey.receivers * length, small.survey.dt * time)
+    start = bt.VelocityModel(small.start.speed * speed, small.start.spacing * length)
+    scaled = small.refine(start, survey, schedule=None, effort=0.1).model.speed / speed
+    torch.testing.assert_close(scaled, small.refine(schedule=None, effort=0.1).model.speed, rtol=2e-3, atol=0)
+
+
+def test_no_tensor_is_made_on_the_default_device(small, tmp_path):
+    options = {"regularisers": fwi.TotalVariation(), "estimate_wavelet": True, "schedule": None, "effort": 0.03}
+    expected = small.refine(**options).model.speed
+    with torch.device("meta"):
+        result = small.refine(**options, checkpoint=tmp_path / "state.pt", truth=small.truth)
+        searched = small.refine(optimiser=fwi.LBFGS(), schedule=small.bands(1), misfit=fwi.Wasserstein())
+    assert torch.equal(result.model.speed, expected) and searched.model.speed.device.type == "cpu"
+
+
+def test_bounds_and_fixed_cells_hold_at_every_step(small):
+    seen, fixed = [], np.zeros(small.start.shape, bool)
+    fixed[:2] = True
+
+    def watch(model):
+        seen.append(model.speed.detach())
+        return 0 * model.speed.sum()
+
+    result = small.refine(bounds=(1.0, 1.25), fixed=fixed, regularisers=watch, optimiser=fwi.Adam(step=0.2))
+    speeds = torch.stack([*seen, result.model.speed])
+    assert len(speeds) == 7 and speeds.min() >= 1.0 and 1.249 < speeds.max() <= 1.25
+    assert (speeds[:, :2] == small.start.speed[:2]).all()
+
+
+def test_tensorboard_gets_numbers_and_pictures(small, tmp_path):
+    result = small.refine(schedule=small.bands()[:1], log_dir=tmp_path, truth=small.truth)
+    log = EventAccumulator(str(tmp_path)).Reload()
+    for name in ("misfit", "error"):
+        assert [event.value for event in log.Scalars(name)] == pytest.approx(result.history[name])
+    assert set(log.Tags()["images"]) == {"model", "gradient", "residual", "error map"}
+
+
+@pytest.mark.filterwarnings("ignore:::lightning")
+def test_a_trainer_of_ones_own_gives_the_same_model_also_across_its_own_checkpoint(small, tmp_path):
+    def fit(checkpoint=None, **options):
+        module = fwi.RefinementModule(small.start, scheme="fd4")
+        trainer = Trainer(accelerator="cpu", logger=False, enable_checkpointing=False, max_epochs=5, **options)
+        trainer.fit(module, fwi.SurveyDataModule(small.start, small.survey, small.bands()), ckpt_path=checkpoint)
+        return trainer, module
+
+    trainer, module = fit(max_steps=4)
+    assert module.iteration == 4
+    trainer.save_checkpoint(tmp_path / "own.ckpt")
+    assert torch.equal(fit(tmp_path / "own.ckpt")[1].model.speed, small.refine().model.speed)
+
+
+def test_lightning_is_imported_only_for_refinement():
+    check = "import sys, bcmtorch as bt; bt.reconstruct, bt.simulate, bt.degrade; sys.exit('lightning' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+@pytest.mark.parametrize("factor", [-1, 1000])
+def test_data_of_the_wrong_sign_or_scale_are_pointed_out(small, factor):
+    with pytest.warns(BcmtorchWarning, match="sign and wavelet"):
+        small.refine(survey=small.survey.with_flux(factor * small.survey.flux), schedule=small.bands(1))
+
+
+def test_ending_on_the_default_bounds_is_pointed_out(small):
+    with pytest.warns(BcmtorchWarning, match="on the bounds"):
+        small.refine(optimiser=lambda parameters: torch.optim.Adam(parameters, lr=5.0), schedule=small.bands(1)[:1])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": np.ones((4, 4))}, "must be a VelocityModel"),
+        ({"start": bt.VelocityModel(np.ones((4, 4)), 0.05, x0=100.0)}, "same origin and units"),
+        ({"start": bt.VelocityModel(np.ones((4, 4)), 1.0), "schedule": None}, "finer cells"),
+        ({"survey": None}, "must be a bcmtorch.Survey"),
+        ({"scheme": "spectral"}, "scheme"),
+        ({"effort": 0, "schedule": None}, "effort must be positive"),
+        ({"effort": 2}, "already fixes"),
+        ({"schedule": []}, "one or more"),
+        ({"schedule": [fwi.Band(frequency=1e3, spacing=0.05, iterations=1)]}, "Nyquist"),
+        ({"bounds": (1400, 5600)}, "order and units"),
+        ({"fixed": np.ones((16, 40), bool)}, "nothing to refine"),
+        ({"fixed": np.zeros((40, 16), bool)}, "each of the start's"),
+        ({"misfit": fwi.L2}, "such as fwi.L2"),
+        ({"misfit": lambda simulated, observed: simulated.flux}, "one number"),
+        ({"misfit": lambda simulated, observed: simulated.flux.sum() * np.nan}, "is nan"),
+        ({"misfit": lambda simulated, observed: (0 * simulated.flux).sqrt().sum()}, "gradient holds NaN"),
+        ({"regularisers": lambda model: 1.0}, "one number"),
+        ({"optimiser": "adam"}, "fwi.Adam"),
+        ({"parameterisation": torch.nn.Linear(2, 2)}, "without arguments"),
+        ({"resume": True}, "nothing to resume"),
+        ({"seed": -1}, "seed"),
+    ],
+)
+def test_bad_input_is_refused(small, options, message):
+    with pytest.raises(BcmtorchError, match=message):
+        small.refine(**options)

@@ -1,0 +1,88 @@
+import signal
+from dataclasses import dataclass
+from fractions import Fraction
+
+import pytest
+import torch
+
+from bcmtorch import fwi
+from bcmtorch.errors import FileError, SettingsError
+from bcmtorch.fwi import _checkpoint
+
+
+@dataclass
+class Interrupting:
+    """L2 that counts its calls, and presses Ctrl-C in one of them. Class attributes are no part of a run's settings."""
+
+    calls = 0
+    fatal = None
+
+    def __call__(self, simulated, observed):
+        Interrupting.calls += 1
+        if Interrupting.calls == Interrupting.fatal:
+            signal.raise_signal(signal.SIGINT)
+        return fwi.L2()(simulated, observed)
+
+
+@pytest.mark.parametrize(
+    ("options", "fatal"), [({}, 3), ({"estimate_wavelet": True}, 4), ({"optimiser": fwi.LBFGS()}, 7)]
+)
+def test_an_interrupted_run_resumes_to_the_same_model(small, tmp_path, monkeypatch, options, fatal):
+    monkeypatch.setattr(_checkpoint, "_SHARE", float("inf"))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores SIGINT.
+    options = options | {"misfit": Interrupting()}
+    Interrupting.calls, Interrupting.fatal = 0, None
+    unbroken, needed = small.refine(**options), Interrupting.calls
+    options |= {"checkpoint": tmp_path / "state.pt", "resume": True}
+    Interrupting.calls, Interrupting.fatal = 0, fatal
+    with pytest.raises(KeyboardInterrupt):
+        small.refine(**options)
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+    for most_calls in (needed - 1, 0):
+        Interrupting.calls, Interrupting.fatal = 0, None
+        resumed = small.refine(**options)
+        assert torch.equal(resumed.model.speed, unbroken.model.speed) and resumed.history == unbroken.history
+        assert Interrupting.calls <= most_calls
+    assert [path.name for path in tmp_path.iterdir()] == ["state.pt"]
+
+
+def test_changed_settings_or_data_are_refused_by_name(small, tmp_path):
+    def penalty(weight):
+        return lambda model: weight * model.speed.mean()
+
+    first = {"checkpoint": tmp_path / "state.pt", "regularisers": penalty(1e-3), "schedule": small.bands(1)}
+    small.refine(**first)
+    with pytest.raises(FileError, match="exists"):
+        small.refine(**first)
+    small.refine(**first | {"regularisers": penalty(1e-3)}, resume=True)
+    flux = small.survey.flux.clone()
+    flux[2, flux.shape[1] // 2, 9] += 1e-3
+    changes = {
+        "survey": small.survey.with_flux(flux),
+        "start": small.truth,
+        "seed": 1,
+        "scheme": "fd8",
+        "schedule": small.bands(2),
+        "misfit": fwi.Huber(),
+        "optimiser": fwi.Adam(step=0.5),
+        "regularisers": penalty(2e-3),
+        "bounds": (0.5, 3),
+    }
+    for name, value in changes.items():
+        with pytest.raises(SettingsError, match=f"another {name}"):
+            small.refine(**first | {name: value}, resume=True)
+
+
+def test_damaged_foreign_and_newer_checkpoints_are_refused(small, tmp_path):
+    path = tmp_path / "state.pt"
+    options = {"checkpoint": path, "resume": True, "schedule": small.bands(1)}
+    small.refine(**options)
+    saved, whole = torch.load(path), path.read_bytes()
+    for write, message in (
+        (lambda: path.write_bytes(whole[: len(whole) // 2]), "damaged"),
+        (lambda: torch.save(saved | {"object": Fraction(1, 2)}, path), "not a checkpoint"),
+        (lambda: torch.save(saved | {"bcmtorch": {"version": 2}}, path), "version 2"),
+    ):
+        write()
+        with pytest.raises(FileError, match=message):
+            small.refine(**options)
