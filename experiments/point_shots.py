@@ -77,27 +77,29 @@ def poorer(line: Gathers, random: np.random.Generator) -> Iterator[tuple[str, Ga
     offsets = line.receivers - line.sources
     yield "shots every 96 m", part(shot % 2 == 0)
     yield "receivers every 48 m", part(station % 2 == station[np.abs(offsets).argmin()] % 2)
-    yield "10% of the traces dead", part(random.random(len(shot)) > 0.1)
+    for fraction in (0.02, 0.1):
+        yield f"{fraction:.0%} of the traces dead", part(random.random(len(shot)) > fraction)
     yield "traces 2 ms late", part(delay=0.002)
     yield "offsets of up to 4 km", part(np.abs(offsets) <= 4000)
     yield "offsets of up to 2 km", part(np.abs(offsets) <= 2000)
     yield "receivers on one side", part(offsets > -1)
     yield "no offsets under 100 m", part(np.abs(offsets) >= 100)
     noise = random.standard_normal(line.traces.shape, np.float32) * line.traces[np.abs(offsets) > 100].std()
-    for fraction in (0.01, 0.1):
-        yield f"white noise, {fraction:.0%}", part(traces=line.traces + fraction * noise)
+    for fraction in (0.001, 0.01):
+        yield f"white noise, {fraction:.1%}", part(traces=line.traces + fraction * noise)
 
 
-def attempt(gathers: Gathers, truth: bt.VelocityModel, window: dict[str, Any], **options: Any) -> tuple[str, str]:
-    """BCM's error in the window, and the checks that failed."""
+def attempt(gathers: Gathers, truth: bt.VelocityModel, window: dict[str, Any], **options: Any) -> tuple[str, ...]:
+    """The probing time, BCM's error in the window, and the checks that failed."""
     with warnings.catch_warnings(action="ignore", category=bt.errors.BcmtorchWarning):
         try:
             result = convert(gathers, ricker(gathers.traces.shape[1], gathers.dt), acquisition="hydrophones", **options)
             model = bt.reconstruct(result.survey, grid=truth).model
         except bt.errors.SurveyError as refusal:
-            return "refused", str(refusal).partition(":")[0]
+            return "", "refused", str(refusal).partition(":")[0]
     failed = ", ".join(check.name for check in result.checks if not check.passed)
-    return f"{bt.metrics.mean_relative_error(model, truth, **window):.2%}", failed
+    error = bt.metrics.mean_relative_error(model, truth, **window)
+    return f"{result.survey.controls.probing_time:.2f} s", f"{error:.2%}", failed
 
 
 def main(
@@ -152,7 +154,7 @@ def main(
         (out / "metrics.json").write_text(json.dumps({"model": name, **metrics}, indent=2))
         bt.plots.models({name: truth, **models}).savefig(out / "point_shots.png")
     if variations:
-        table = Table("", "BCM's error in the window", "failed checks", title=name)
+        table = Table("", "T", "BCM's error", "failed checks", title=name)
         table.add_row("the gain stated", *attempt(gathers, truth, window, scale=-gain * truth.spacing**2))
         for label, varied in track(poorer(gathers, random), "Variations", transient=True):
             table.add_row(label, *attempt(varied, truth, window))

@@ -19,7 +19,7 @@ from ._files import PathLike, detect_format, existing_file, reading
 
 FOOT = 0.3048
 _SAMPLE_FORMATS = {1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16}
-_NOT_SEISMIC = [2, 3, 4, 5, 6, 7, 8, 9, 10, 18, 19, 20, 21]  # Dead, dummy and auxiliary trace codes.
+_UNUSED = [*range(2, 11), 13, 14, *range(16, 22)]  # Codes of dead, dummy and auxiliary traces, and horizontal sensors.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Traces:
         delays: the time of each trace's first sample.
         sources, receivers: (trace, 2), map coordinates with their scalar applied.
         source_depths, receiver_depths: below the surface; zero where the file does not say.
-        live: False for traces marked as dead, dummy or auxiliary.
+        live: False for traces marked as dead, dummy, auxiliary or a horizontal component.
         geographic: whether the coordinates are angles, not lengths.
     """
 
@@ -73,7 +73,7 @@ def read_traces(path: PathLike, *, format: str | None = None) -> Traces:
             receivers=lengths(TraceField.SourceGroupScalar, TraceField.GroupX, TraceField.GroupY),
             source_depths=heights[:, 0],
             receiver_depths=0.0 - heights[:, 1],
-            live=~np.isin(header(opened, TraceField.TraceIdentificationCode), _NOT_SEISMIC),
+            live=~np.isin(header(opened, TraceField.TraceIdentificationCode), _UNUSED),
             geographic=bool(np.isin(header(opened, TraceField.CoordinateUnits), [2, 3, 4]).any()),
         )
 

@@ -18,7 +18,7 @@ from ._timing import Timing
 
 MAX_ASYMMETRY = 0.05
 SUSPECT_PHASE, HOPELESS_PHASE = 0.25, 3.0  # Degrees.
-MAX_STAND_INS = 0.2
+MAX_STAND_INS = 0.05
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ._checks import Check
 from ._combs import Instruments, comb_controls, comb_survey
 from ._direct import StaticLimit
 from ._gathers import Gathers
-from ._line import Line, lay_out
+from ._line import NEAR, Line, lay_out
 from ._plan import Pulse, comb_strengths, escape_times, plan_controls
 from ._scale import Scale, measure
 from ._timing import find_timing
@@ -143,6 +143,10 @@ def _delayed(wavelet: TensorLike, dt: float, lag: float) -> Array:
 
 def _stack(line: Line, usable: Array, wavelet: Array, dt: float, unit: float, buried: bool, band: float) -> PlaneWaves:
     """`band` is the highest wavenumber, as a fraction of the highest that the receivers sample."""
+    near = np.abs(line.x - line.shots[:, None]) <= (NEAR + 0.5) * line.step
+    intact = usable & (line.recorded | ~near).all(1)
+    if intact.sum() >= max(5, usable.sum() / 5):  # Stand-ins are too rough a copy of the near field.
+        usable = intact
     gaps = np.where(line.known, np.inf, np.abs(line.x - line.shots[:, None])).min(1)
     apertures = np.minimum(gaps, np.minimum(line.shots - line.x[0], line.x[-1] - line.shots))
     chosen, aperture = widest(apertures[usable])

@@ -12,9 +12,8 @@ import numpy as np
 from .._tensors import Array
 from ._waves import PlaneWaves
 
-# Λ is a power series in s² for |s| < c·k. From exact to tolerant of noise: the number of terms, how much of that
-# range they are fitted on, and the relative error that this leaves in the slope.
-EXTRAPOLATIONS = ((5, 0.45, 0.002), (4, 0.6, 0.004), (3, 0.6, 0.012))
+# Λ is a power series in s² for |s| < c·k. Terms, and how much of that range: from exact to tolerant of noise.
+EXTRAPOLATIONS = ((5, 0.45), (4, 0.6), (3, 0.6))
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class StaticLimit:
 
     values: Array
     errors: Array
-    bias: float = 0.0
+    truncation: float = 0.0  # How far one more term would move the slope.
 
 
 def least_squares(basis: Array, data: Array) -> tuple[Array, Array, float]:
@@ -82,14 +81,14 @@ def static_limit(waves: PlaneWaves, speed: float, *, buried: bool) -> StaticLimi
     A cruder extrapolation is taken only while it has less noise, and agrees with the finer one within that.
     """
     best = None
-    for terms, reach, bias in EXTRAPOLATIONS:
+    for terms, reach in EXTRAPOLATIONS:
         fit = _extrapolate(waves, speed, terms, reach, buried)
         if best is None or (
             fit is not None
             and fit.errors[1] < best.errors[1] > 0.002 * abs(best.values[1])
             and abs(fit.values[1] - best.values[1]) < 4 * best.errors[1]
         ):
-            best = fit and replace(fit, bias=bias)
+            best = fit
     return best
 
 
@@ -120,4 +119,6 @@ def _extrapolate(waves: PlaneWaves, speed: float, count: int, reach: float, buri
             penalty = len(terms) * (np.log(len(k)) + 2 * (len(terms) + 1) / max(resolved - len(terms) - 1, 0.5))
             score = independent * np.log(residual + np.finfo(float).tiny) + penalty
             fits.append((score, StaticLimit(values[:3], errors[:3])))
-    return min(fits, key=lambda fit: fit[0])[1]
+    chosen = int(np.argmin([score for score, _ in fits]))
+    best, finer = fits[chosen][1], fits[min(chosen + 1, len(fits) - 1)][1]
+    return replace(best, truncation=abs(finer.values[1] - best.values[1])) if buried else best

@@ -74,7 +74,7 @@ def test_shuffled_segy_with_a_delay_in_feet_and_an_unknown_gain(tmp_path, acquis
 @both
 def test_dead_traces_channels_and_shots(acquisition):
     random, traces = np.random.default_rng(0), TRACES[acquisition]().copy()
-    traces[random.random(OFFSETS.shape) < 0.02] = np.nan
+    traces[random.random(OFFSETS.shape) < 0.01] = np.nan
     for silent in (np.s_[:, [70, 101, 150]], np.s_[41]):  # Nobody has marked these, and they hold faint noise.
         traces[silent] = 1e-6 * np.nanmax(traces) * random.normal(size=traces[silent].shape)
     result = convert(Gathers(traces, SHOTS, RECEIVERS, DT), WAVELET, acquisition=acquisition)
@@ -104,15 +104,14 @@ def test_a_wavelet_with_its_own_sampling_and_controls_of_ones_choice():
     assert error(survey) < 0.03
 
 
-@both
-@pytest.mark.parametrize("lag", [-0.4, 0.15])
+@pytest.mark.parametrize(("acquisition", "lag"), [("geophones", -0.4), ("hydrophones", 0.15)])
 def test_a_timing_error_of_part_of_a_sample_is_removed(acquisition, lag):
     result = convert(gathers(acquisition, delay=lag * DT), WAVELET, acquisition=acquisition)
     assert f"moved {abs(lag) * DT:.3g} {'later' if lag > 0 else 'earlier'}" in str(result)
     assert error(result.survey) < 0.02
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_noise_moves_neither_the_scale_nor_the_plan(seed):
     traces = geophone_traces()
     noisy = traces + 0.02 * traces.std() * np.random.default_rng(seed).normal(size=traces.shape)

@@ -82,9 +82,9 @@ def test_one_file_for_each_shot(tmp_path):
         read_gathers(paths)
 
 
-def test_dead_and_auxiliary_traces_are_left_out(tmp_path):
+def test_dead_traces_and_horizontal_components_are_left_out(tmp_path):
     samples, codes = SAMPLES.copy(), np.ones(33)
-    samples[3], samples[4, 7], codes[5], codes[6] = 0, np.nan, 2, 4
+    samples[3], samples[4, 7], codes[5], codes[6] = 0, np.nan, 2, 14
     gathers = read_gathers(write_segy(tmp_path / "a.sgy", samples, SOURCES, RECEIVERS, TraceIdentificationCode=codes))
     np.testing.assert_array_equal(gathers.traces, np.delete(SAMPLES, [3, 4, 5, 6], 0))
     np.testing.assert_array_equal(gathers.receivers, np.delete(RECEIVERS, [3, 4, 5, 6]))
