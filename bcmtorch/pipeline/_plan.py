@@ -13,6 +13,9 @@ from ..model import VelocityModel
 OVERSHOOT = 1.08  # Of the probing time beyond the bottom, since BCM's last levels are its worst.
 RECORD = 3.0  # In probing times. BCM needs 2; the rest brings the refinement its wide angles.
 SHOTS_PER_DEPTH = 10
+# The ends of the support cause errors of a per cent or two, which would hide weak contrasts. Such a model gets
+# wider tents, on a support that overhangs it by a margin, in depths.
+WEAK_CONTRAST, WEAK_SHOTS_PER_DEPTH, WEAK_MARGIN = 0.06, 6, 0.75
 FEWEST_SHOTS, MOST_SHOTS = 8, 2000
 FEWEST_DELAYS, MOST_DELAYS = 6, 32
 CELLS_PER_DELAY, CELLS_PER_SHOT = 2.4, 4  # On the data's grid, at the slowest speed.
@@ -93,12 +96,12 @@ def plan_acquisition(
                 f"{speed.max():g}. Crop or raise the slowest cells, or set `finest_spacing` to {0.99 * needed:.3g} "
                 f"or less{' and leave out `quick`' * quick}."
             )
-    if n_space is None:
-        pitch = max(min(model.depth, float(speed.max()) * probing_time) / SHOTS_PER_DEPTH, CELLS_PER_SHOT * finest / 2)
-        n_space = max(round(model.width / pitch) - 1, FEWEST_SHOTS)
-        width = max(model.width, (FEWEST_SHOTS + 1) * pitch)  # A narrow model is continued sideways.
-    else:
-        n_space, width = positive_integer(n_space, "`n_space`"), model.width
+    depth = min(model.depth, float(speed.max()) * probing_time)
+    weak = float(np.abs(np.log(speed / np.median(speed))).mean()) < WEAK_CONTRAST
+    pitch = max(depth / (WEAK_SHOTS_PER_DEPTH if weak else SHOTS_PER_DEPTH), CELLS_PER_SHOT * finest / 2)
+    # Beyond its sides the model continues by its edge values.
+    width = max(model.width + 2 * WEAK_MARGIN * depth * weak, (FEWEST_SHOTS + 1) * pitch)
+    n_space = round(width / pitch) - 1 if n_space is None else positive_integer(n_space, "`n_space`")
     if n_space > MOST_SHOTS:
         raise ModelError(
             f"this line takes {n_space:,} shots, past a run's limit of {MOST_SHOTS:,}. Cut the model into shorter "

@@ -60,7 +60,7 @@ def test_marmousi_gets_the_papers_survey(experiment, asked, options, spacing):
 
 
 def test_another_model_gets_a_plan_of_its_own(experiment, asked):
-    np.save("mine.npy", np.full((40, 90), 1500.0))
+    np.save("mine.npy", bt.datasets.slow_zone(shape=(40, 90)).speed.numpy())
     assert experiment("--model", "mine.npy", "--spacing", 5, "--seed", 7).status == 0
     _, plan, settings = asked.call_args.args
     assert plan.controls.support == (0, 450) and settings.seed == 7

@@ -41,6 +41,14 @@ def test_finer_sampling_of_a_model_costs_no_more():
     assert cost(900) < 2 * cost(100)
 
 
+def test_the_plan_keeps_the_errors_of_the_supports_ends_out_of_a_uniform_model():
+    model = gradient((20, 40), 1.0)
+    plan = pipeline.plan_acquisition(model, quick=True)
+    survey = bt.simulate(model.resample(plan.data_spacing), plan.controls)
+    found = bt.reconstruct(survey, grid=model).model
+    assert bt.metrics.mean_relative_error(found, model, z=(0, 2 / 3 * model.depth)) < 0.006
+
+
 def test_each_run_gets_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folders = {new_folder("../My model.npy") for _ in range(3)}
