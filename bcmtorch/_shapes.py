@@ -21,8 +21,10 @@ def tent(z: Array) -> Array:
     def log_cosh(y: Array) -> Array:  # Up to a constant that cancels; cosh itself overflows.
         return np.logaddexp(y / (2 * SMOOTHING), -y / (2 * SMOOTHING))
 
-    value = SMOOTHING * (log_cosh(2 - z) + log_cosh(z) - 2 * log_cosh(1 - z)) / -np.expm1(-1 / SMOOTHING)
-    return np.where(np.abs(z - 1) < 2, value, 0.0)
+    values, near = np.zeros(z.shape), np.abs(z - 1) < 2
+    z = z[near]
+    values[near] = SMOOTHING * (log_cosh(2 - z) + log_cosh(z) - 2 * log_cosh(1 - z)) / -np.expm1(-1 / SMOOTHING)
+    return values
 
 
 def harmonics(count: int) -> tuple[Array, Array]:

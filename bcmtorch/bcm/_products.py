@@ -72,14 +72,16 @@ def gram_of(responses: Responses) -> Tensor:
     wavelets = wavelets[: padding[0] + 2 * half + 1].unfold(0, 2 * half + 1, per_delay)
     odd = (controls * quadrature).T
     even = ((wavelets[:, half:].flip(1) + wavelets[:, : half + 1]) * quadrature).T
+    both, mirrored, rows = torch.cat([odd, even], 1), odd.flip(0), fluxes.flatten(0, 1)
     first, second = [], []
     for start in range(0, half, per_delay):
-        early, late = fluxes[..., start : start + half + 1], fluxes[..., start + half : start + 2 * half + 1]
-        products = early @ torch.cat([odd, even], 1)
-        first.append(products[..., :n_time] - late @ odd.flip(0))
-        second.append(products[..., n_time:])
+        early, late = rows[:, start : start + half + 1], rows[:, start + half : start + 2 * half + 1]
+        products = early @ both
+        first.append(products[:, :n_time] - late @ mirrored)
+        second.append(products[:, n_time:])
+    shape = (n_time, len(pairs), len(pairs), n_time)
     # Both stacks are (level of the flux, its shot, shot of the control, its level).
-    gram = torch.stack(first).permute(0, 1, 3, 2) + torch.stack(second).permute(3, 2, 0, 1)
+    gram = torch.stack(first).view(shape).permute(0, 1, 3, 2) + torch.stack(second).view(shape).permute(3, 2, 0, 1)
     return gram.reshape(n_time * len(pairs), -1) / 2
 
 

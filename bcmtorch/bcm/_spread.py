@@ -23,7 +23,8 @@ class Spread:
 
     x: Array
     known: Array  # The distinct positions of the live receivers, increasing.
-    merge: sparse.csr_array  # (known, receiver): sorts, and averages repeats.
+    places: Array  # Of each receiver among those,
+    shares: Array  # and its share in the average there, which is zero if it is dead.
 
     @property
     def spacing(self) -> float:
@@ -40,7 +41,7 @@ class Spread:
             fill = _interpolation(self.known, self.x)
             shapes, amplitudes = self._near_field(to_numpy(profile), fill)
             weights = _times(weights, fill) + weights @ like(shapes, weights) @ like(amplitudes, weights)
-        return _times(weights, self.merge)
+        return weights[:, like(self.places, weights)] * like(self.shares, weights)
 
     def _near_field(self, profile: Array, fill: sparse.csr_array) -> tuple[Array, Array]:
         """What interpolation misses at the profile's corners, as (x, 3) shapes and (3, known) weights.
@@ -86,14 +87,15 @@ def _spread(positions: Array, live: Array, shot: int, subdivision: int) -> Sprea
             f"shot {shot} has {len(known)} live receiver positions, and BCM integrates along the surface. "
             "Record it on a line of receivers, or leave it out."
         )
-    merge = sparse.csr_array((1 / repeats[group], (group, np.flatnonzero(live))), shape=(len(known), len(live)))
+    places = np.zeros(len(live), np.int64)
+    places[live] = group
     gaps = np.diff(known)
     # Receivers on stations, some of them empty, keep their stations.
     stations = gaps / gaps.min()
     on_stations = np.abs(stations - stations.round()).max() <= ON_GRID
     count = stations.round().sum() if on_stations else np.ptp(known) / np.quantile(gaps, 0.25)
     count = min(subdivision * round(count), MOST_REFINEMENT * len(gaps))
-    return Spread(np.linspace(known[0], known[-1], count + 1), known, merge)
+    return Spread(np.linspace(known[0], known[-1], count + 1), known, places, live / repeats[places])
 
 
 def _interpolation(nodes: Array, points: Array) -> sparse.csr_array:

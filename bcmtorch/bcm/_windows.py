@@ -14,7 +14,7 @@ from ._screen import Screen
 from ._sheet import Sheet
 
 LARGE = 2048  # Controls; up to here one Gram matrix takes seconds.
-APERTURE = 4.0  # A window's length over the depth that is probed.
+APERTURE = 3.0  # A window's length over the distance that the surface's speed covers in the probing time.
 STRIDE = 2 / 3  # At most, from one window to the next, in windows.
 FEWEST = 16  # Shots in a window that is chosen automatically.
 

@@ -118,7 +118,7 @@ def test_trust_predicts_the_error(name):
 def test_trust_vanishes_where_no_ray_goes_and_the_model_goes_on():
     wide = bt.VelocityModel(np.ones((40, 100)), 40.0, x0=-1200)
     result = bt.reconstruct(survey_of("uniform"), grid=wide)
-    assert 0 <= result.trust.min() and result.trust.max() <= 1
+    assert result.trust.min() >= 0 and result.trust.max() <= 1
     assert result.trust[2:10, 40:60].min() > 0.9
     assert max(result.trust[25:].max(), result.trust[:, :15].max()) < 0.05
     assert (result.model.speed / 2000 - 1).abs().max() < 0.02
