@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from .._shapes import Mixture, Points, Samples, Tents
 from .._tensors import Array, to_numpy
@@ -18,7 +19,8 @@ def band_edge(controls: Controls, duration: float, fraction: float) -> float:
     """The frequency below which `fraction` of the wavelet's energy lies."""
     dt = getattr(controls._wavelet, "dt", controls.delay / 32)
     samples = to_numpy(controls._wavelet.values(dt * np.arange(min(math.ceil(duration / dt) + 1, 1 << 18))))
-    size = max(4 * len(samples), 1024)
+    samples = samples[: 1 + np.flatnonzero(np.abs(samples) >= 1e-7 * np.abs(samples).max())[-1]]
+    size = next_fast_len(max(4 * len(samples), 4096), real=True)
     energy = np.cumsum(np.abs(np.fft.rfft(samples.astype(np.float64), size)) ** 2)
     return max(int(np.searchsorted(energy, fraction * energy[-1])), 1) / (size * dt)
 

@@ -1,6 +1,8 @@
 """The grid that is really computed on: the model, continued as far as the survey needs, and an absorbing layer."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +14,8 @@ from ..model import VelocityModel
 from ._problem import ALIGNMENT
 from ._schemes import FiniteDifference, Scheme
 
-LAYER = 8
+LAYER = 12
+_FADE = 5  # Cells. An abrupt change of stencil would reflect short waves.
 
 
 @dataclass(frozen=True)
@@ -60,15 +63,37 @@ def rounded_courant(courant: float) -> float:
     return 0.8123 * 1.1 ** math.ceil(math.log(courant / 0.8123, 1.1))
 
 
+@functools.lru_cache(64)
 def absorbing_layer(scheme: Scheme, cells: int, both_ends: bool, courant: float) -> Array:
-    """(4, cells + 1): a = σ·dt/2 and 1/(1 + a) on the cells, then the same on the faces."""
+    """(row, cells + 1): a = σ·dt/2 and 1/(1 + a) on the cells, the same on the faces, and then any `_bonds`."""
+
+    def depth(position: Array) -> Array:
+        return np.maximum(position - (cells - LAYER), LAYER - position if both_ends else 0).clip(0)
+
     # Leapfrog takes the damping implicitly, so it can afford more than Runge–Kutta can.
-    strength, power = (2.4, 3) if isinstance(scheme, FiniteDifference) else (1.15, 2)
+    strength, power = (2.4, 5) if isinstance(scheme, FiniteDifference) else (0.9, 2)
     rows = []
     for position in (np.arange(cells + 1) + 0.5, np.arange(cells + 1.0)):
-        inside = np.maximum(position - (cells - LAYER), LAYER - position if both_ends else 0)
-        half_sigma = strength * courant / 2 * (inside.clip(0) / LAYER) ** power
+        half_sigma = strength * courant / 2 * (depth(position) / LAYER) ** power
         rows += [half_sigma, 1 / (1 + half_sigma)]
-    layer = np.stack(rows)
-    layer[3, [0, -1] if both_ends else -1] = 0  # The outermost faces have no memory.
-    return layer
+    rows[3][[0, -1] if both_ends else -1] = 0  # The outermost faces have no memory.
+    if isinstance(scheme, FiniteDifference):
+        rows += _bonds(scheme, np.arange(cells + 1) + 0.5, depth)
+    return np.stack(rows)
+
+
+def _bonds(scheme: FiniteDifference, centres: Array, depth: Callable[[Array], Array]) -> list[Array]:
+    """For each distance k, the weights of u[j − k] − u[j] and of u[j + k] − u[j] in the second difference.
+
+    The layer stretches only the second-order part of the stencil, and the rest would reflect long waves. So the long
+    bonds fade out in the layer, and hand their share of each face's flux to the short ones. The stencil stays symmetric.
+    """
+
+    def bond(k: int, first: Array) -> Array:
+        if k == 1:
+            spanning = (far * bond(far, first - back) for far in range(2, reach + 1) for back in range(far))
+            return scheme._divisor - sum(spanning)
+        return scheme._weights[k - 1] * (1 - np.minimum(depth(first), depth(first + k)) / _FADE).clip(0)
+
+    reach = len(scheme._weights)
+    return [bond(k, centres - back) / scheme._divisor for k in range(1, reach + 1) for back in (k, 0)]

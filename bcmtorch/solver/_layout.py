@@ -36,7 +36,7 @@ def state_planes(problem: Problem) -> int:
 
 
 def taped_planes(problem: Problem) -> int:
-    """For each step: Δu; or p at each stage, and w too for the textbook flux."""
+    """For each step: u; or p at each stage, and w too for the textbook flux."""
     return 1 if isinstance(problem.scheme, FiniteDifference) else 9 if problem.scheme.textbook else 3
 
 

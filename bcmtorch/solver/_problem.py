@@ -21,7 +21,7 @@ class Problem:
         medium: (plane, nz, nx). Plane 0 is the squared Courant number; WENO adds 1/(2c) on each cell's left face
             and on its top face.
         outer_upwind: 1/(2c) on the faces that close the grid at the right and at the bottom.
-        layer_x: (4, nx + 1), from `absorbing_layer`; `layer_z` likewise.
+        layer_x: (row, nx + 1), from `absorbing_layer`; `layer_z` likewise.
         profiles: (shot, nx), and `wavelet` (step, stage): the control is their product.
         stride: steps from one recorded sample to the next.
         tape_stride: steps from one field that is kept for the gradient to the next.

@@ -75,7 +75,7 @@ def test_skipping_is_safe_in_random_media(seed):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "backend", "memory"), [("weno5", "numba", 2e6), ("fd4", "numba", 1.2e6), ("fd4", "torch", 1e6)]
+    ("scheme", "backend", "memory"), [("weno5", "numba", 3e6), ("fd4", "numba", 1.7e6), ("fd4", "torch", 2e6)]
 )
 def test_checkpointing_changes_no_value(scheme, backend, memory):
     tight, free = (flux_and_gradients(scheme, backend, (13, 37), 40.0, memory=each) for each in (memory, 1e9))
@@ -92,7 +92,7 @@ def test_the_gradient_keeps_to_its_budget(scheme):
         return used
 
     peak(1e9)  # Loading the kernels allocates too.
-    assert peak(10e6) < 14e6 < 40e6 < peak(1e9)
+    assert peak(12e6) < 16e6 < 40e6 < peak(1e9)
 
 
 @pytest.mark.parametrize("scheme", ["weno5", "fd4", "fd8"])
@@ -109,8 +109,7 @@ def test_threads_change_no_bit(scheme, shots, set_threads):
 def test_a_sampled_gradient_is_close_to_the_exact_one():
     model, controls = layered(0.02), bt.Controls((-0.5, 0.5), 2, 3, 0.9)
     exact, sampled = (
-        survey_and_gradient("fd4", model, controls, gradient_interval=each)[1][2:]
-        for each in (None, controls.delay / 12)
+        survey_and_gradient("fd4", model, controls, gradient_interval=each)[1] for each in (None, controls.delay / 12)
     )
     assert 0 < distance(sampled, exact) < 0.02
 

@@ -60,8 +60,23 @@ def test_reciprocity(scheme, tolerance):
 
 
 @pytest.mark.parametrize("scheme", bt.solver.SCHEMES)
+@pytest.mark.parametrize("radius", [2, 8], ids=["short wave", "wave longer than the layer"])
+@pytest.mark.parametrize("fastest", [1.0, 4.0], ids=["uniform", "layer tuned to a faster cell"])
+def test_edges_reflect_less_than_one_percent_of_what_a_mirror_would(scheme, radius, fastest):
+    def heard(more, centre):
+        x, z = torch.arange(-more, 80.0 + more) + 0.5, torch.arange(60.0 + more)[:, None] + 0.5
+        speed = torch.where((x == 10.5) & (z == 0.5), fastest, 1.0)
+        blob = torch.exp(-((x - centre) ** 2 + (z - 30) ** 2) / (2 * radius**2))
+        blob = blob * ((x > 0) & (x < 80) & (z < 60)) if centre < 80 else blob
+        model = bt.VelocityModel(speed, 1.0, -more)
+        return bt.solver.free_response(model, blob[None], 130.0, 1.0, scheme=scheme)[0, more : more + 80]
+
+    assert (heard(0, 48) - heard(60, 48)).abs().max() < 0.01 * heard(60, 112).abs().max()
+
+
+@pytest.mark.parametrize("scheme", ["weno5", "fd4"])
 @pytest.mark.parametrize("length", [0.1, 0.4], ids=["short wave", "wave longer than the model"])
-def test_edges_reflect_less_than_one_percent(scheme, length):
+def test_a_larger_box_hardly_changes_the_flux(scheme, length):
     model, duration = layered(0.04), 8 * length + 2
     more = int(1.1 * duration / model.spacing)
     speed = torch.nn.functional.pad(model.speed[None], (more, more, 0, more), mode="replicate")[0]
@@ -70,7 +85,7 @@ def test_edges_reflect_less_than_one_percent(scheme, length):
         bt.simulate(each, pulse(length=length), duration=duration, receivers=model.x, dt=0.04, scheme=scheme).flux
         for each in (model, larger)
     )
-    assert distance(small, large) < 0.01
+    assert distance(small, large) < 0.002
 
 
 @pytest.mark.parametrize("scheme", EVERY_SCHEME, ids=label)

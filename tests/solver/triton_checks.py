@@ -7,10 +7,10 @@ from solver_cases import EVERY_SCHEME, distance, flux_and_gradients, label
 
 from bcmtorch.solver._triton import vetting
 
-# A tile is 8 × 32 cells, and with their absorbing layers these grids are 13 × 48.
-SHORT = {"shape": (5, 21), "shots": 2, "dt": 0.8, "duration": 0.8}
+# A tile is 8 × 32 cells, and with their absorbing layers these grids are 14 × 48.
+SHORT = {"shape": (2, 13), "shots": 2, "dt": 0.8, "duration": 0.8}
 # Finite differences are cheap enough for a run that reaches the edges.
-LONG = {"shape": (5, 21), "shots": 2, "dt": 0.8, "duration": 7.2}
+LONG = {"shape": (2, 13), "shots": 2, "dt": 0.8, "duration": 7.2}
 
 if __name__ == "__main__":
     (scheme,) = (each for each in EVERY_SCHEME if label(each) == sys.argv[1])

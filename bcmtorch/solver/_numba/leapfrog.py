@@ -3,10 +3,24 @@
 from typing import NamedTuple
 
 from .._arithmetic import layer_flux, layer_leapfrog
-from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, neighbours, routine, splat, store
+from .simd import (
+    Lanes,
+    Pointer,
+    at,
+    inlined,
+    kernel,
+    lanes,
+    load,
+    load_rounded,
+    neighbours,
+    routine,
+    splat,
+    store,
+    store_rounded,
+)
 from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_odd, swap_float_mode, trail
 
-_PLAIN, _KEEP, _CORRELATE = range(3)
+_PLAIN, _KEEP, _CORRELATE, _KEEP_ROUNDED, _CORRELATE_ROUNDED = range(5)
 _BAND = 8  # Rows that share the cost of finding their pointers.
 
 
@@ -17,6 +31,7 @@ class Stencil(NamedTuple):
     flux_weights: tuple[float, ...]
     centre: float
     scale: float
+    rounded_tape: bool
 
 
 class _Band(NamedTuple):
@@ -28,6 +43,7 @@ class _Band(NamedTuple):
     tape: Pointer
     gradient: Pointer
     pitch: int
+    tape_start: int
     tape_pitch: int
     mode: int
 
@@ -45,11 +61,18 @@ def _laplacian(u: Pointer, j: int, pitch: int, before: Lanes, now: Lanes, after:
 
 @inlined
 def _use_tape(band: _Band, mode: int, i: int, j: int, now: Lanes, rate: Lanes) -> None:
-    taped, cell = i * band.tape_pitch + j, i * band.pitch + j
+    """The tape holds u and meets the adjoint's Δ. The reverse is as exact, but suffers far more from sampling."""
+    taped, cell = band.tape_start + i * band.tape_pitch + j, i * band.pitch + j
+    if mode == _PLAIN:
+        return
     if mode == _KEEP:
-        store(band.tape, taped, rate)
+        store(band.tape, taped, now)
     elif mode == _CORRELATE:
-        store(band.gradient, cell, load(band.gradient, cell) + now * load(band.tape, taped))
+        store(band.gradient, cell, load(band.gradient, cell) + rate * load(band.tape, taped))
+    elif mode == _KEEP_ROUNDED:
+        store_rounded(band.tape, taped, now)
+    elif mode == _CORRELATE_ROUNDED:
+        store(band.gradient, cell, load(band.gradient, cell) + rate * load_rounded(band.tape, taped))
 
 
 @inlined
@@ -97,9 +120,12 @@ def _layer_cells(
             bottom = layer_flux(
                 load(old_z, j + pitch), load(u, j + pitch) - now, z[2 * zs + i + 1], a, z[3 * zs + i + 1]
             )
-            rate = _laplacian(u, j, pitch, before, now, after, stencil) * stencil.scale + (
-                (east - west) + (bottom - top)
-            )
+            rate = (east - west) + (bottom - top)
+            for k in range(len(stencil.weights)):
+                u_west, u_east = neighbours(before, now, after, k + 1)
+                bonds_x, bonds_z, far = at(x, (4 + 2 * k) * xs + column), at(z, (4 + 2 * k) * zs + i), (k + 1) * pitch
+                across = (u_west - now) * load(bonds_x, 0) + (u_east - now) * load(bonds_x, xs)
+                rate = rate + (across + (load(u, j - far) - now) * bonds_z[0] + (load(u, j + far) - now) * bonds_z[zs])
             push = load(band.courant2, j) * rate
             store(band.other, j, layer_leapfrog(now, load(band.other, j), push, a, b, a_inverse * z[zs + i]))
             store(new_x, j, 2 * west - memory_x)
@@ -164,9 +190,9 @@ def _step_band(job: Job, grid: Grid, stencil: Stencil, step: int, first: int, la
         _drive(job, grid, stencil, now, step, left, right)
     mode = _PLAIN
     if len(job.tape) and offsets[1] > offsets[0]:
-        mode = _CORRELATE if backwards else _KEEP
-    tape = at(job.tape, offsets[0] + first * (right - left) - left)
-    band = _Band(now, other, at(job.medium, cell), tape, at(job.medium_gradient, cell), grid.pitch, right - left, mode)
+        mode = (_CORRELATE if backwards else _KEEP) + 2 * stencil.rounded_tape
+    tape, gradient, width = at(job.tape, offsets[0]), at(job.medium_gradient, cell), right - left
+    band = _Band(now, other, at(job.medium, cell), tape, gradient, grid.pitch, first * width - left, width, mode)
     inner = max(0, min(rows, grid.inner_rows - first))
     begin = min(max(left, grid.inner_left), right)
     end = max(min(right, grid.inner_right), begin)

@@ -158,3 +158,33 @@ def neighbours(typing: Any, before: Any, here: Any, after: Any, distance: Any) -
         return context.make_tuple(builder, call.return_type, sides)
 
     return types.UniTuple(here, 2)(before, here, after, types.intp), lower
+
+
+def _halves(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, Any, Any]:
+    """The address of a vector of half-width integers, the type of a full-width one, and a shift between them."""
+    bits, count = call.args[0].dtype.bitwidth, Vector(call.args[0].dtype).lanes
+    half, whole = ir.IntType(bits // 2), ir.VectorType(ir.IntType(bits), count)
+    address = builder.gep(builder.bitcast(values[0], half.as_pointer()), [values[1]], source_etype=half)
+    return builder.bitcast(address, ir.VectorType(half, count).as_pointer()), whole, bits // 2
+
+
+@intrinsic
+def store_rounded(typing: Any, base: Any, offset: Any, value: Any) -> Any:
+    """Keep the upper half of each number, which for float32 is bfloat16. `offset` counts halves."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        address, whole, shift = _halves(context, builder, call, values)
+        rounded = builder.add(builder.bitcast(values[2], whole), whole(1 << shift - 1))
+        builder.store(builder.trunc(builder.lshr(rounded, whole(shift)), address.type.pointee), address, align=1)
+
+    return types.void(base, types.intp, value), lower
+
+
+@intrinsic
+def load_rounded(typing: Any, base: Any, offset: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        address, whole, shift = _halves(context, builder, call, values)
+        bits = builder.shl(builder.zext(builder.load(address, align=1), whole), whole(shift))
+        return builder.bitcast(bits, context.get_value_type(call.return_type))
+
+    return Vector(base.dtype)(base, types.intp), lower

@@ -32,10 +32,15 @@ def _grid(problem: Problem) -> Grid:
     return Grid(nz, nx, pitch, rows * pitch, layout.HALO * pitch + ALIGNMENT, *inner, problem.stride)
 
 
+def _rounds_tape(problem: Problem) -> bool:
+    """A sampled gradient is not exact anyway, and rounding errors average out over the samples."""
+    return problem.tape_stride > 1
+
+
 def _taped_elements(problem: Problem) -> Array:
     rows, left, right = problem.boxes[0].T
     if isinstance(problem.scheme, FiniteDifference):
-        return rows * (right - left) * problem.taped_steps
+        return rows * (right - left) * problem.taped_steps // (2 if _rounds_tape(problem) else 1)
     return layout.taped_planes(problem) * (rows + 2 * layout.HALO) * (right - left + 2 * weno.TAPE_MARGIN) * (rows > 0)
 
 
@@ -128,7 +133,9 @@ class NumbaStepper(Stepper):
         if isinstance(scheme, FiniteDifference):
             weights, reach = tuple(map(real, scheme._weights)), len(scheme._weights)
             centre, scale = real(-4 * sum(scheme._weights)), real(1 / scheme._divisor)
-            stencil = leapfrog.Stencil(weights, tuple(map(real, scheme._flux_weights)), centre, scale)
+            stencil = leapfrog.Stencil(
+                weights, tuple(map(real, scheme._flux_weights)), centre, scale, _rounds_tape(self.problem)
+            )
             levels = int(np.clip(_CACHE_BYTES // (3 * reach * grid.pitch * self._dtype.itemsize), 4, 16))
             if self._team > 1:
                 levels = max(1, min(levels, grid.nz // (2 * reach * self._team)))

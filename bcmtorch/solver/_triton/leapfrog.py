@@ -44,17 +44,16 @@ def step(
     f = tl.load(profiles + trace) * tl.load(amplitude)
     u, before, courant2 = tl.load(source), tl.load(target), tl.load(medium + cell)
 
-    rate = u * centre
-    for k in tl.static_range(len(weights)):
-        vertical = odd(source, f, i, pitch, -k - 1, True) + tl.load(source + (k + 1) * pitch)
-        rate += (tl.load(source - k - 1) + tl.load(source + k + 1) + vertical) * weights[k]
-    rate *= scale
-
     if (
         (row + ROWS <= tl.load(undamped))
         & (column >= tl.load(undamped + 1))
         & (column + COLUMNS <= tl.load(undamped + 2))
     ):
+        rate = u * centre
+        for k in tl.static_range(len(weights)):
+            vertical = odd(source, f, i, pitch, -k - 1, True) + tl.load(source + (k + 1) * pitch)
+            rate += (tl.load(source - k - 1) + tl.load(source + k + 1) + vertical) * weights[k]
+        rate *= scale
         after = u + ((u - before) + courant2 * rate)
     else:
         x, z, xs, zs = layer_x + j, layer_z + i, nx + 1, nz + 1
@@ -65,16 +64,21 @@ def step(
         east = layer_flux(next_x, tl.load(source + 1) - u, tl.load(x + 2 * xs + 1), b, tl.load(x + 3 * xs + 1))
         top = layer_flux(memory_z, u - odd(source, f, i, pitch, -1, True), tl.load(z + 2 * zs), a, tl.load(z + 3 * zs))
         bottom = layer_flux(next_z, tl.load(source + pitch) - u, tl.load(z + 2 * zs + 1), a, tl.load(z + 3 * zs + 1))
-        rate += (east - west) + (bottom - top)
+        rate = (east - west) + (bottom - top)
+        for k in tl.static_range(1, len(weights) + 1):
+            bonds_x, bonds_z = x + (2 + 2 * k) * xs, z + (2 + 2 * k) * zs
+            rate += (tl.load(source - k) - u) * tl.load(bonds_x) + (tl.load(source + k) - u) * tl.load(bonds_x + xs)
+            rate += (odd(source, f, i, pitch, -k, True) - u) * tl.load(bonds_z)
+            rate += (tl.load(source + k * pitch) - u) * tl.load(bonds_z + zs)
         after = layer_leapfrog(u, before, courant2 * rate, a, b, tl.load(x + xs) * tl.load(z + zs))
         tl.store(target + plane, 2 * west - memory_x, mask=inside)
         tl.store(target + 2 * plane, 2 * top - memory_z, mask=inside)
     tl.store(target, after, mask=inside)
 
     if mode == KEEP:
-        tl.store(tape + shot * plane + cell, rate, mask=inside)
+        tl.store(tape + shot * plane + cell, u, mask=inside)
     if mode == CORRELATE:
-        add(gradient + shot * plane + cell, u * tl.load(tape + shot * plane + cell), inside)
+        add(gradient + shot * plane + cell, rate * tl.load(tape + shot * plane + cell), inside)
 
     if row == 0:
         surface, response = inside & (i == 0), tl.zeros_like(u)

@@ -63,7 +63,7 @@ def _surface_noise(like: Tensor, *shape: int) -> Tensor:
 
 
 def _tiny_problem(scheme: Scheme, device: torch.device, dtype: torch.dtype) -> Problem:
-    speed = _noise(torch.empty(0, dtype=dtype, device=device), 5, 16)
+    speed = _noise(torch.empty(0, dtype=dtype, device=device), 2, 8)
     setup = Setup(scheme, Extension.covering(VelocityModel(speed, 1.0), (0.0, 0.0)), 0.5, 3)
     profiles = _surface_noise(speed, 2, setup.grid.shape[1])
     return setup.problem(profiles, _noise(speed, setup.steps, len(scheme._stage_times)))
