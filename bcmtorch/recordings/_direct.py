@@ -5,7 +5,7 @@ medium. As s → 0 the field is harmonic and Λ → |k|, which knows no speed an
 on, Λ → s/c with the speed at the surface.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +26,6 @@ class StaticLimit:
 
     values: Array
     errors: Array
-    truncation: float = 0.0  # How far one more term would move the slope.
 
 
 def least_squares(basis: Array, data: Array) -> tuple[Array, Array, float]:
@@ -120,5 +119,15 @@ def _extrapolate(waves: PlaneWaves, speed: float, count: int, reach: float, buri
             score = independent * np.log(residual + np.finfo(float).tiny) + penalty
             fits.append((score, StaticLimit(values[:3], errors[:3])))
     chosen = int(np.argmin([score for score, _ in fits]))
-    best, finer = fits[chosen][1], fits[min(chosen + 1, len(fits) - 1)][1]
-    return replace(best, truncation=abs(finer.values[1] - best.values[1])) if buried else best
+    if not buried or not 2 <= chosen < len(fits) - 1:
+        return fits[chosen][1]
+    return _with_remainder(*(fit for _, fit in fits[chosen - 2 : chosen + 2]))
+
+
+def _with_remainder(first: StaticLimit, second: StaticLimit, best: StaticLimit, finer: StaticLimit) -> StaticLimit:
+    """Fits with one more term each. If each term gains a fixed share, Aitken's rule sums those that the noise hides."""
+    gain, values = best.values - second.values, best.values
+    ratio = gain[1] / (second.values[1] - first.values[1])
+    if 0 < ratio < 0.5:
+        values = min(values, values + gain * ratio / (1 - ratio), key=lambda each: abs(each[1] - finer.values[1]))
+    return StaticLimit(values, np.hypot(best.errors, (values - finer.values) / 2))

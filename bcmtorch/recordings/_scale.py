@@ -92,7 +92,7 @@ def measure(
         static = None
     if static is not None:
         slope = float(static.values[1])
-        uncertainty = float(np.hypot(2 * static.errors[1], static.truncation)) / abs(slope) + 0.002
+        uncertainty = 2 * float(static.errors[1]) / abs(slope) + 0.002
         found = Scale(slope, uncertainty, slope / ratio, "direct wave")
         # The speeds from the wave's amplitude and from its shape must roughly agree.
         if found.uncertainty > WORST_UNCERTAINTY or not 0.6 < found.surface_speed / rough < 1.6:
