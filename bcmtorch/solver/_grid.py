@@ -86,7 +86,7 @@ def _bonds(scheme: FiniteDifference, centres: Array, depth: Callable[[Array], Ar
     """For each distance k, the weights of u[j − k] − u[j] and of u[j + k] − u[j] in the second difference.
 
     The layer stretches only the second-order part of the stencil, and the rest would reflect long waves. So the long
-    bonds fade out in the layer, and hand their share of each face's flux to the short ones. The stencil stays symmetric.
+    bonds fade out in the layer, and hand their share of each face's flux to the short ones. That keeps the symmetry.
     """
 
     def bond(k: int, first: Array) -> Array:
