@@ -1,5 +1,6 @@
 """Adam (Kingma and Ba), adapted to gradients that are pictures."""
 
+import math
 from typing import Any
 
 import torch
@@ -7,7 +8,7 @@ from torch import Tensor, nn
 
 from ._parameterisation import smooth
 
-MOMENTUM, MEMORY = 0.85, 0.95
+MOMENTUM, MEMORY = 0.85, 0.9
 DAMPING = 0.02  # Adam's ε, as a fraction of the gradient's mean size.
 LARGEST = 4.0  # Of one cell's move, in steps. Edge cells collect the gradient of everything beyond them.
 BOLDNESS = 2.5  # The most by which a step may exceed Polyak's, which would take a linear misfit to zero.
@@ -31,21 +32,30 @@ class PooledAdam(torch.optim.Optimizer):
         return loss
 
     def _move(self, parameters: list[Any], group: dict[str, Any], loss: float) -> None:
-        trends, sizes = zip(*(self._moments(each, group["pool"]) for each in parameters), strict=True)
+        states = [self._update_means(each, loss) for each in parameters]
+        sizes = [_pooled(state["square"].sqrt(), group["pool"]) for state in states]
         floor = max(DAMPING * torch.cat([size.flatten() for size in sizes]).mean().item(), 1e-18)
-        slope = sum((each.grad**2 / (size + floor)).sum().item() for each, size in zip(parameters, sizes, strict=True))
-        restraint = min(BOLDNESS * loss / (slope * group["initial_lr"]), 1) if loss > 0 and slope > 0 else 1
-        for each, trend, size in zip(parameters, trends, sizes, strict=True):
-            each.sub_((trend / (size + floor)).clamp(-LARGEST, LARGEST), alpha=group["lr"] * restraint)
+        # From the running means: a step that followed each batch would resonate with the momentum.
+        slope = sum((state["square"] / (size + floor)).sum().item() for state, size in zip(states, sizes, strict=True))
+        polyak = states[0]["loss"] / slope if states[0]["loss"] > 0 and slope > 0 else math.inf
+        step = group["lr"] * min(BOLDNESS * polyak / group["initial_lr"], 1)
+        for each, state, size in zip(parameters, states, sizes, strict=True):
+            trend = state["mean"].lerp(each.grad, 1 - MOMENTUM) / (1 - MOMENTUM ** (state["count"] + 1))
+            each.sub_((trend / (size + floor)).clamp(-LARGEST, LARGEST), alpha=step)
 
-    def _moments(self, parameter: Any, pool: tuple[float, ...]) -> tuple[Tensor, Tensor]:
+    def _update_means(self, parameter: Any, loss: float) -> dict[str, Any]:
         state, gradient = self.state[parameter], parameter.grad
         if not state:
-            state.update(count=0, mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
+            state.update(count=0, loss=0.0, mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
         state["count"] += 1
+        weight = (1 - MEMORY) / (1 - MEMORY ** state["count"])
+        state["loss"] += weight * (loss - state["loss"])
+        state["square"].lerp_(gradient**2, weight)
         state["mean"].lerp_(gradient, 1 - MOMENTUM)
-        state["square"].lerp_(gradient**2, 1 - MEMORY)
-        size = (state["square"] / (1 - MEMORY ** state["count"])).sqrt()
-        for axis, width in enumerate(pool):
-            size = smooth(size, width, axis)
-        return state["mean"].lerp(gradient, 1 - MOMENTUM) / (1 - MOMENTUM ** (state["count"] + 1)), size.clamp_min(0)
+        return state
+
+
+def _pooled(values: Tensor, widths: tuple[float, ...]) -> Tensor:
+    for axis, width in enumerate(widths):
+        values = smooth(values, width, axis)
+    return values.clamp_min(0)

@@ -17,10 +17,12 @@ from ._data import Batch
 from ._direct import direct_terms, subdued, with_observed_near_field
 from ._misfits import Misfit
 from ._processes import rank, total_over_processes, world_size
+from ._schedule import oversampling
 from ._spectrum import convolve
 from ._wavelet import matching_filter
 
-KEPT_PER_PERIOD = 5  # Copies of the forward field for the gradient, per period of the band's corner frequency.
+# Copies of the forward field for the gradient, per period of the band's corner. At the record's own rate they alias.
+KEPT_PER_PERIOD = 10
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,12 @@ def evaluate(
     flux, gradient = torch.zeros_like(observed.flux), torch.zeros_like(speed)
     if len(mine):
         own, rows = select(observed, mine.tolist()), slice(mine[0], mine[-1] + 1)
+        parts = oversampling(band, model, own.dt)
         waves = _simulate(
             model.with_speed(speed).resample(band.spacing), own.controls, duration=own.duration,
-            receivers=own.receivers, dt=own.dt, scheme=scheme, backend=backend,
+            receivers=own.receivers, dt=own.dt / parts, scheme=scheme, backend=backend,
             gradient_interval=1 / (KEPT_PER_PERIOD * band.frequency),
-        ).flux  # fmt: skip
+        ).flux[..., ::parts]  # fmt: skip
         flux[rows] = waves.detach()
     flux = (total_over_processes(flux) if shared else flux).requires_grad_()
 
