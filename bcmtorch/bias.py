@@ -76,9 +76,9 @@ def _smoothed(model: VelocityModel, survey: Survey) -> VelocityModel:
     shot_spacing = float(np.ptp(controls.support)) / (controls.n_space + 1)
     slowest = model.speed.min().item()
     wavelength = slowest / band_edge(controls, survey.duration, 0.9)
-    fine = model.resample(
-        shot_spacing / max(math.ceil(_CELLS_PER_WAVELENGTH * shot_spacing / wavelength), _CELLS_PER_SHOT)
-    )
+    wanted = shot_spacing / max(math.ceil(_CELLS_PER_WAVELENGTH * shot_spacing / wavelength), _CELLS_PER_SHOT)
+    # The model has the receivers' spacing. Simulated data usually come from that grid, and share its bias.
+    fine = model if 0.5 <= model.spacing / wanted <= 1.5 else model.resample(wanted)
     sigma = slowest * controls.delay / fine.spacing, shot_spacing / 2 / fine.spacing
     return fine.with_speed(
         like(np.exp(gaussian_filter(np.log(to_numpy(fine.speed)), sigma, mode="nearest")), fine.speed)

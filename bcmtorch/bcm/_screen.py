@@ -64,7 +64,7 @@ def screen_of(controls: Controls) -> Screen:
             "Raise n_space or n_time."
         )
     step = np.ptp(controls.support) / (count + 1) / SAMPLES_PER_SHOT
-    moments = np.array([_moments(controls.select([shot]), *extents[shot], step) for shot in range(count)])
+    moments = np.array([_moments(controls.select([shot]), extents[shot], step) for shot in range(count)])
     areas, sizes, centres, norms = moments.T
     if not sizes.all():
         raise ControlsError(f"the profile of shot {np.argmin(sizes)} is zero everywhere. Leave that shot out.")
@@ -79,8 +79,9 @@ def screen_of(controls: Controls) -> Screen:
     return Screen(controls, np.linspace(*controls.support, count + 2)[1:-1], np.arange(count), norms, areas, x, duals)
 
 
-def _moments(shot: Controls, left: float, right: float, step: float) -> tuple[float, float, float, float]:
+def _moments(shot: Controls, extent: Array, step: float) -> tuple[float, float, float, float]:
     """∫φ, ∫|φ|, the centre of |φ|, and the norm of φ."""
+    left, right = extent
     x = left + step * np.arange(-4, round((right - left) / step) + 5)
     profile = to_numpy(shot.profiles(x))[0]
     size = np.abs(profile).sum()

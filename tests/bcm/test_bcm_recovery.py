@@ -129,6 +129,13 @@ def test_bias_removal(name, tolerance):
     assert error(bt.remove_bias(survey_of(name), grid=medium(name)), name) < tolerance
 
 
+def test_bias_removal_with_the_scheme_of_the_data_removes_its_dissipation():
+    truth = bt.VelocityModel(np.full((30, 100), 2000, np.float32), SPACING)
+    survey = bt.simulate(truth, bt.Controls((0, 1000), 9, 10, 0.1875), scheme="weno5")
+    found = bt.remove_bias(survey, grid=truth, scheme="weno5")
+    assert bt.metrics.mean_relative_error(found.model, truth) < 0.003
+
+
 def test_bias_removal_takes_a_third_off_the_error_with_noise_too():
     survey = bt.degrade(survey_of("lenses"), noise=0.01)
     assert error(bt.remove_bias(survey, grid=medium("lenses"))) < 2 / 3 * error_from(survey)
