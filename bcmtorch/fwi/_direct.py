@@ -1,7 +1,8 @@
 """The direct wave: what a source leaves in the traces beneath it, which is strong and tells little of the speed.
 
 It is a series in ∫ψ, ψ, ψ′, ψ″. The first term is the static near field |k|·φ̂(k)·∫ψ dt, which does not depend on
-the speed at all. A band's coarse grid gets these terms wrong by more than the echoes of a weak contrast amount to.
+the speed, and the last holds a grid's second-order error. On a band's coarse grid, both are wrong by more than the
+echoes of a weak contrast amount to.
 """
 
 import numpy as np
@@ -10,23 +11,23 @@ from torch import Tensor
 from .._tensors import like, to_numpy
 from ..survey import Survey
 
-WEIGHT = 0.25  # What is kept of the terms after the first. They give the speed at the surface.
+WEIGHT = 0.4  # What is kept of the other terms. They give the speed at the surface.
 _PARTS = 8  # Of a sample.
 
 
 def direct_terms(survey: Survey) -> Tensor:
-    """(5, time): ∫ψ, ψ, ψ′, ψ″ and the constant that WENO's dissipation leaves, each with a peak of 1."""
+    """(5, time): ∫ψ, ψ″, ψ, ψ′ and the constant that WENO's dissipation leaves, each with a peak of 1."""
     samples = survey.flux.shape[2]
     fine = to_numpy(survey.controls.wavelet(survey.dt / _PARTS * np.arange(_PARTS * samples)))
     slope = np.gradient(fine)
-    terms = np.stack([fine.cumsum() - fine / 2, fine, slope, np.gradient(slope), np.ones_like(fine)])
+    terms = np.stack([fine.cumsum() - fine / 2, np.gradient(slope), fine, slope, np.ones_like(fine)])
     return like((terms / np.abs(terms).max(1, keepdims=True))[:, ::_PARTS].copy(), survey.flux)
 
 
 def subdued(survey: Survey, terms: Tensor) -> Survey:
-    """Each trace without its part along the first of `terms`, and with `WEIGHT` of its part along the others."""
+    """Each trace without its part along the first two `terms`, and with `WEIGHT` of its part along the others."""
     basis = np.linalg.qr(to_numpy(terms).T.astype(np.float64))[0]
-    lost = basis * [1, *[1 - WEIGHT] * (len(terms) - 1)]
+    lost = basis * [1, 1, *[1 - WEIGHT] * (len(terms) - 2)]
     return survey.with_flux(survey.flux - survey.flux @ like(basis, terms) @ like(lost.T.copy(), terms))
 
 

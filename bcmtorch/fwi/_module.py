@@ -8,6 +8,7 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
+from .. import solver
 from .._tensors import TensorLike
 from ..errors import FileError, ModelError
 from ..metrics import mean_relative_error
@@ -55,6 +56,7 @@ class RefinementModule(LightningModule):
     ) -> None:
         super().__init__()
         check_model(start, "the start")
+        solver.cells_per_wavelength(scheme)  # Refuse an unknown scheme now.
         self.automatic_optimization = False
         self.scheme, self.backend, self.estimate_wavelet, self.truth = scheme, backend, estimate_wavelet, truth
         self.misfit = L2() if misfit is None else _checks.function(misfit, "the misfit", "fwi.L2()")

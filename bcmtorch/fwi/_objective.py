@@ -17,12 +17,13 @@ from ._data import Batch
 from ._direct import direct_terms, subdued, with_observed_near_field
 from ._misfits import Misfit
 from ._processes import rank, total_over_processes, world_size
-from ._schedule import oversampling
 from ._spectrum import convolve
 from ._wavelet import matching_filter
 
 # Copies of the forward field for the gradient, per period of the band's corner. At the record's own rate they alias.
 KEPT_PER_PERIOD = 10
+# Supershots and filters assume superposition, and a band has no fronts to protect.
+_NEARLY_LINEAR = {"weno5": solver.Weno(5, epsilon=1.0), "weno3": solver.Weno(3, epsilon=1.0)}
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,11 @@ def evaluate(
     flux, gradient = torch.zeros_like(observed.flux), torch.zeros_like(speed)
     if len(mine):
         own, rows = select(observed, mine.tolist()), slice(mine[0], mine[-1] + 1)
-        parts = oversampling(band, model, own.dt)
         waves = _simulate(
             model.with_speed(speed).resample(band.spacing), own.controls, duration=own.duration,
-            receivers=own.receivers, dt=own.dt / parts, scheme=scheme, backend=backend,
+            receivers=own.receivers, dt=own.dt, scheme=_NEARLY_LINEAR.get(scheme, scheme), backend=backend,
             gradient_interval=1 / (KEPT_PER_PERIOD * band.frequency),
-        ).flux[..., ::parts]  # fmt: skip
+        ).flux  # fmt: skip
         flux[rows] = waves.detach()
     flux = (total_over_processes(flux) if shared else flux).requires_grad_()
 

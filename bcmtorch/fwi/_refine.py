@@ -78,7 +78,7 @@ def refine(
     Each must make the same call, and each gets the result.
 
     Args:
-        scheme, backend: as for `simulate`.
+        scheme, backend: as for `simulate`. WENO by name has ϵ = 1 here, which keeps it nearly linear.
         effort: scales the number of iterations. A small one also ends at a lower frequency.
         shots: simulations per iteration. By default two supershots, or more single shots where those are needed.
         schedule: bands of your own, in place of `effort` and `shots`. See `fwi.plan_schedule`.

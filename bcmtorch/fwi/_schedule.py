@@ -22,8 +22,6 @@ RATIO = 1.5  # Between the frequencies of consecutive bands, at most.
 GRID = 1.5  # The last band's cells per wavelength, over the least that the scheme needs.
 COARSENING = 0.7  # The spacing grows as this power of the period: low bands are cheap, and their signal is weak.
 CELLS_PER_SOURCE = 7  # Across the narrowest control.
-STEPS_PER_PERIOD = 25
-STABLE = 0.54  # A Courant number that every scheme allows.
 SMOOTHING = 0.07  # In shortest wavelengths.
 # The first band's iterations, and the power of the period by which they decline. WENO's cost much more.
 ITERATIONS = {"fd": 100, "weno": 50}
@@ -127,19 +125,10 @@ def estimate_cost(start: VelocityModel, survey: Survey, schedule: Sequence[Band]
         shots = band_survey(select(survey, list(range(min(band.shots, len(survey.flux))))), spectrum, band.frequency)
         cost = solver.estimate_cost(
             start.resample(band.spacing), shots.controls, duration=shots.duration, receivers=shots.receivers,
-            dt=shots.dt / oversampling(band, start, shots.dt), scheme=scheme,
+            dt=shots.dt, scheme=scheme,
         )  # fmt: skip
         cell_steps, peak = cell_steps + band.iterations * cost.cell_steps, max(peak, cost.bytes)
     return type(cost)(cell_steps=cell_steps, bytes=peak)
-
-
-def oversampling(band: Band, model: VelocityModel, dt: float) -> int:
-    """How many samples to simulate for each one of `dt`.
-
-    The solver takes the longest stable step. Without fast cells that is long enough to damp and disperse the waves.
-    """
-    wanted = math.ceil(STEPS_PER_PERIOD * band.frequency * dt)
-    return wanted if model.speed.detach().max().item() * dt / wanted < STABLE * band.spacing else 1
 
 
 def slow_speed(speed: Tensor) -> float:
