@@ -19,7 +19,7 @@ WEAK_CONTRAST, WEAK_SHOTS_PER_DEPTH, WEAK_MARGIN = 0.06, 6, 0.75
 FEWEST_SHOTS, MOST_SHOTS = 8, 2000
 FEWEST_DELAYS, MOST_DELAYS = 6, 32
 CELLS_PER_DELAY, CELLS_PER_SHOT = 2.4, 4  # On the data's grid, at the slowest speed.
-WANTED_CELLS, BARE_CELLS = 40, 20  # Of the finest inversion grid, that the slowest wave crosses in the probing time.
+WANTED_CELLS, BARE_CELLS = 36, 20  # Of the finest inversion grid, that the slowest wave crosses in the probing time.
 # Rows² × the cells that the fastest wave crosses in that time measures the work on a model of the usual proportions.
 MOST_WORK, USUAL_ASPECT = 2.2e6, 3.0
 FEWEST_ROWS = 8
@@ -113,7 +113,7 @@ def plan_acquisition(
 
 
 def affordable_spacing(model: VelocityModel, probing_time: float) -> float:
-    """The model's own spacing, unless that is too coarse for the slowest waves, or too costly."""
+    """Somewhat finer than the model's own cells, or as near to that as the work allows."""
     slow, fast = (probing_time * value.item() / model.spacing for value in model.speed.aminmax())
     rows, columns = min(model.shape[0], fast), model.shape[1]
     cheapest = (rows**2 * fast / MOST_WORK) ** (1 / 3)
@@ -121,8 +121,9 @@ def affordable_spacing(model: VelocityModel, probing_time: float) -> float:
     cheapest = max(cheapest, min(cheapest * math.sqrt(columns / rows / USUAL_ASPECT), slow / BARE_CELLS))
     if cheapest > 1:
         return model.spacing * math.ceil(4 * cheapest) / 4
-    # The data's grid then splits each cell into a whole number of parts.
-    return 2 * model.spacing / max(2, min(math.ceil(2 * WANTED_CELLS / slow), math.floor(2 / cheapest)))
+    # The data's grid splits each cell into whole parts. Three let the refinement resolve edges one cell wide.
+    parts = max(3, math.ceil(2 * WANTED_CELLS / slow))
+    return 2 * model.spacing / min(parts, math.floor(2 / cheapest))
 
 
 def _rounded(value: float) -> float:
