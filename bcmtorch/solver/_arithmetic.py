@@ -142,3 +142,8 @@ def layer_flux(memory: Lanes, difference: Lanes, along: Lanes, across: Lanes, in
 def layer_leapfrog(now: Lanes, before: Lanes, push: Lanes, a: Lanes, b: Lanes, inverse: Lanes) -> Lanes:
     """The next value under (∂t + σx)(∂t + σz)u = push; a and b are σ·dt/2, and `inverse` is 1/((1 + a)(1 + b))."""
     return before + (push + 2 * ((now - before) - a * b * (now + before))) * inverse
+
+
+def layer_change(later: Lanes, earlier: Lanes, a: Lanes) -> Lanes:
+    """(∂t + σ)u between two levels. `layer_leapfrog` is the product of two such factors."""
+    return (later - earlier) + a * (later + earlier)

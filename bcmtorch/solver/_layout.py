@@ -12,9 +12,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from .._interpolation import lagrange_stencil
+from .._tensors import like
 from ._problem import ALIGNMENT, Problem
 from ._schemes import FiniteDifference
 
+_TAPS = 8
 HALO = 4
 MARGINS = (ALIGNMENT, 0, HALO, HALO + 1)  # Left, right, top, bottom. A last vector may read into the spare row.
 INTERIOR = (..., slice(HALO, -HALO - 1), slice(ALIGNMENT, None))
@@ -36,7 +39,7 @@ def state_planes(problem: Problem) -> int:
 
 
 def taped_planes(problem: Problem) -> int:
-    """For each step: u; or p at each stage, and w too for the textbook flux."""
+    """For each step: the change of u; or p at each stage, and w too for the textbook flux."""
     return 1 if isinstance(problem.scheme, FiniteDifference) else 9 if problem.scheme.textbook else 3
 
 
@@ -57,10 +60,30 @@ def padded_medium(problem: Problem) -> Tensor:
 def medium_gradient(problem: Problem, sums: Tensor) -> Tensor:
     """The gradient from what the adjoint kernels accumulate, (plane, nz, nx)."""
     gradient = sums.clone()
-    gradient[0] *= problem.tape_stride / problem.medium[0]
-    if not isinstance(problem.scheme, FiniteDifference):
+    if isinstance(problem.scheme, FiniteDifference):
+        gradient[0] *= problem.tape_stride / problem.medium[0] ** 2
+    else:
+        gradient[0] /= problem.medium[0]
         gradient[2, 0] *= 0.5  # The surface's faces belong to the mirror image as much as to the medium.
     return gradient
+
+
+def adjoint_source(problem: Problem, flux_gradient: Tensor) -> tuple[Tensor, int]:
+    """What drives the adjoint, (shot, sample, column), and the steps between its samples.
+
+    The exact source is a comb at the recording rate, whose harmonics a sampled tape would alias into the gradient. So
+    it is interpolated to every step. With two steps to a sample, the trapezoid rule already cancels the harmonic.
+    """
+    stride, half = problem.stride, _TAPS // 2
+    if problem.tape_stride == 1 or stride <= 2:
+        return flux_gradient, stride
+    weights = lagrange_stencil(np.arange(1.0 - half, half + 1), np.arange(stride) / stride, _TAPS)[1]
+    # Each sample keeps its whole weight, also where the record's ends cut its interpolant short.
+    reached = np.arange(problem.steps)[:, None] // stride + np.arange(_TAPS)
+    totals = np.bincount(reached.ravel(), weights[np.arange(problem.steps) % stride].ravel())[half - 1 : -half]
+    scaled = pad(flux_gradient / like(totals, flux_gradient)[:, None], (0, 0, half - 1, half))
+    source = like(weights, scaled) @ scaled.unfold(1, _TAPS, 1).mT
+    return source.flatten(1, 2)[:, : problem.steps], 1
 
 
 def control_gradients(problem: Problem, control_gradient: Tensor) -> Sequence[Tensor]:

@@ -58,7 +58,8 @@ class Problem:
 
     @property
     def taped_steps(self) -> Array:
-        return np.arange(self.steps) % self.tape_stride == 0
+        """The midpoint rule, counted from the end of the record: there the fields are not at rest."""
+        return np.arange(self.steps)[::-1] % self.tape_stride == min(self.tape_stride // 2, self.steps - 1)
 
     def take(self, shots: slice) -> "Problem":
         return replace(self, profiles=self.profiles[shots], boxes=self.boxes[shots])

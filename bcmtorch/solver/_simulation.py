@@ -63,7 +63,8 @@ def simulate(
         memory: the bytes that the gradient may use for stored fields; by default 2 GB on the CPU and 6 GB on a GPU,
             or half of the free memory if that is less. A smaller budget costs time, and changes no value.
         gradient_interval: keep the forward field only this often, for a gradient that is cheaper and no longer
-            exact. A quarter of the shortest period is enough. WENO and the torch backend are always exact.
+            exact. A third of the shortest period is enough, if the misfit is band-limited too and fades out at the
+            record's end. WENO and the torch backend are always exact.
         skip: leave out the cells that cannot affect any sample.
         progress: show a progress bar.
 

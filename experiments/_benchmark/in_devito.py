@@ -91,8 +91,8 @@ class _Solver:
         self._kept = dv.TimeFunction(name="kept", grid=grid, save=steps // every + 1, time_dim=sampled, space_order=0)
         f = self.profile * self.wavelet
         record = dv.Eq(self.surface, (30 * (f - self.u[t + 1, 0, x]) - 2 * (f - self.u[t + 1, 1, x])) / 12)
-        plain, keep = [*self._update(1), *self._mirror(f, 1), record], dv.Eq(self._kept, self.u)
-        correlate = dv.Eq(self.image, self.image + self._kept * self._laplacian())
+        plain, keep = [*self._update(1), *self._mirror(f, 1), record], dv.Eq(self._kept, self._laplacian())
+        correlate = dv.Eq(self.image, self.image + self._kept * self.u)
         equations = plain, [*plain, keep], [*self._update(-1), *self._mirror(self.surface, -1), correlate]
         language = "openmp" if threads else "C"
         self._plain, self._keeping, self._adjoint = (dv.Operator(each, language=language) for each in equations)

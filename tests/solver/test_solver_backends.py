@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import torch
-from solver_cases import EVERY_SCHEME, distance, flux_and_gradients, label, layered
+from solver_cases import EVERY_SCHEME, distance, flux_and_gradients, label, layered, pulse
 
 import bcmtorch as bt
 
@@ -106,10 +106,18 @@ def test_threads_change_no_bit(scheme, shots, set_threads):
     assert all(map(torch.equal, *results))
 
 
-def test_a_sampled_gradient_is_close_to_the_exact_one():
-    model, controls = layered(0.02), bt.Controls((-0.5, 0.5), 2, 3, 0.9)
+@pytest.mark.parametrize("dt", [0.005, 0.01, 0.02, 0.05])
+@pytest.mark.parametrize("interval", [0.05, 0.07])
+def test_a_sampled_gradient_is_close_to_the_exact_one_at_any_recording_rate(dt, interval):
+    def flux(speed, interval):
+        options = {"duration": 2.0, "dt": dt, "receivers": np.linspace(-1.5, 1.5, 76), "scheme": "fd4"}
+        return bt.simulate(bt.VelocityModel(speed, 0.02, -1.0), pulse(), gradient_interval=interval, **options).flux
+
+    speed = layered(0.02).speed.requires_grad_()
+    observed = flux(speed.detach() * torch.linspace(1, 1.05, 50)[:, None], None)
+    taper = torch.cos(torch.linspace(0, 1, observed.shape[-1]) ** 4 * torch.pi / 2) ** 2
     exact, sampled = (
-        survey_and_gradient("fd4", model, controls, gradient_interval=each)[1] for each in (None, controls.delay / 12)
+        torch.autograd.grad((taper * (flux(speed, each) - observed) ** 2).sum(), speed)[0] for each in (None, interval)
     )
     assert 0 < distance(sampled, exact) < 0.02
 

@@ -18,4 +18,9 @@ if __name__ == "__main__":
         vetting._objection = lambda *_: None
     options = LONG if scheme == "fd4" else SHORT
     ours, reference = (flux_and_gradients(scheme, backend, **options) for backend in ("triton", "torch"))
-    print(json.dumps(list(map(distance, ours, reference))))
+    errors = list(map(distance, ours, reference))
+    if scheme == "fd8":  # The CPU kernels round a sampled tape, to 20 bits here.
+        sampled = SHORT | {"dt": 1.2, "duration": 2.4, "gradient_interval": 0.7}
+        pairs = (flux_and_gradients(scheme, backend, **sampled) for backend in ("triton", "numba"))
+        assert max(map(distance, *pairs)) < 1e-5
+    print(json.dumps(errors))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._arithmetic import layer_flux, layer_leapfrog
+from .._arithmetic import layer_change, layer_flux, layer_leapfrog
 from .simd import (
     Lanes,
     Pointer,
@@ -60,19 +60,22 @@ def _laplacian(u: Pointer, j: int, pitch: int, before: Lanes, now: Lanes, after:
 
 
 @inlined
-def _use_tape(band: _Band, mode: int, i: int, j: int, now: Lanes, rate: Lanes) -> None:
-    """The tape holds u and meets the adjoint's Δ. The reverse is as exact, but suffers far more from sampling."""
+def _use_tape(band: _Band, mode: int, i: int, j: int, ahead: Lanes, behind: Lanes) -> None:
+    """The forward run keeps the change that is `ahead` of this level; the adjoint multiplies it by its own, `behind`.
+
+    That is u_t·v_t, which is as exact as u_tt·v or u·v_tt, and suffers far less from sampling and from rounding.
+    """
     taped, cell = band.tape_start + i * band.tape_pitch + j, i * band.pitch + j
     if mode == _PLAIN:
         return
     if mode == _KEEP:
-        store(band.tape, taped, now)
+        store(band.tape, taped, ahead)
     elif mode == _CORRELATE:
-        store(band.gradient, cell, load(band.gradient, cell) + rate * load(band.tape, taped))
+        store(band.gradient, cell, load(band.gradient, cell) + behind * load(band.tape, taped))
     elif mode == _KEEP_ROUNDED:
-        store_rounded(band.tape, taped, now)
+        store_rounded(band.tape, taped, ahead)
     elif mode == _CORRELATE_ROUNDED:
-        store(band.gradient, cell, load(band.gradient, cell) + rate * load_rounded(band.tape, taped))
+        store(band.gradient, cell, load(band.gradient, cell) + behind * load_rounded(band.tape, taped))
 
 
 @inlined
@@ -88,8 +91,10 @@ def _inner_cells(band: _Band, mode: int, stencil: Stencil, rows: int, left: int,
         for j in range(left, right, width):
             after = load(u, j + width)
             rate = _laplacian(u, j, band.pitch, before, now, after, stencil) * stencil.scale
-            store(other, j, now + ((now - load(other, j)) + load(courant2, j) * rate))
-            _use_tape(band, mode, i, j, now, rate)
+            change = now - load(other, j)
+            next_change = change + load(courant2, j) * rate
+            store(other, j, now + next_change)
+            _use_tape(band, mode, i, j, next_change, change)
             before, now = now, after
 
 
@@ -127,10 +132,12 @@ def _layer_cells(
                 across = (u_west - now) * load(bonds_x, 0) + (u_east - now) * load(bonds_x, xs)
                 rate = rate + (across + (load(u, j - far) - now) * bonds_z[0] + (load(u, j + far) - now) * bonds_z[zs])
             push = load(band.courant2, j) * rate
-            store(band.other, j, layer_leapfrog(now, load(band.other, j), push, a, b, a_inverse * z[zs + i]))
+            old = load(band.other, j)
+            new = layer_leapfrog(now, old, push, a, b, a_inverse * z[zs + i])
+            store(band.other, j, new)
             store(new_x, j, 2 * west - memory_x)
             store(new_z, j, 2 * top - load(old_z, j))
-            _use_tape(band, band.mode, i, column, now, rate)
+            _use_tape(band, band.mode, i, column, layer_change(new, now, a), layer_change(now, old, b))
             top = bottom
 
 

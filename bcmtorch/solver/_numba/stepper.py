@@ -83,7 +83,8 @@ class NumbaStepper(Stepper):
         return tape
 
     def start_adjoint(self, flux_gradient: Tensor, with_control: bool) -> None:
-        self._adjoint, self._flux_gradient = self.start(), np.ascontiguousarray(flux_gradient.numpy()).reshape(-1)
+        source, self._source_stride = layout.adjoint_source(self.problem, flux_gradient)
+        self._adjoint, self._flux_gradient = self.start(), np.ascontiguousarray(source.numpy()).reshape(-1)
         control_size = self.problem.wavelet.numel() * self._grid.nx if with_control else 0
         self._sums = (_aligned(len(self._medium), self._dtype), _aligned(control_size, self._dtype))
 
@@ -139,6 +140,7 @@ class NumbaStepper(Stepper):
             levels = int(np.clip(_CACHE_BYTES // (3 * reach * grid.pitch * self._dtype.itemsize), 4, 16))
             if self._team > 1:
                 levels = max(1, min(levels, grid.nz // (2 * reach * self._team)))
+            grid = grid._replace(stride=self._source_stride) if backwards else grid
             leapfrog.run(job, grid, stencil, levels, backwards, member)
             return
         mean, jump = tuple(map(real, scheme._mean_weights)), tuple(map(real, scheme._jump_weights))

@@ -28,6 +28,7 @@ weno5_edges, weno5_adjoint = _compiled["weno5_edges"], _compiled["weno5_adjoint"
 weno3_edges, weno3_adjoint = _compiled["weno3_edges"], _compiled["weno3_adjoint"]
 split_layer_rates, runge_kutta = _compiled["split_layer_rates"], _compiled["runge_kutta"]
 layer_flux, layer_leapfrog = _compiled["layer_flux"], _compiled["layer_leapfrog"]
+layer_change = _compiled["layer_change"]
 
 
 @triton.jit

@@ -2,7 +2,20 @@
 
 import triton.language as tl
 
-from .cells import COLUMNS, ROWS, Pointer, add, cells, kernel, layer_flux, layer_leapfrog, odd, tile, touches
+from .cells import (
+    COLUMNS,
+    ROWS,
+    Pointer,
+    add,
+    cells,
+    kernel,
+    layer_change,
+    layer_flux,
+    layer_leapfrog,
+    odd,
+    tile,
+    touches,
+)
 
 PLAIN, KEEP, CORRELATE = tl.constexpr(0), tl.constexpr(1), tl.constexpr(2)
 
@@ -54,7 +67,9 @@ def step(
             vertical = odd(source, f, i, pitch, -k - 1, True) + tl.load(source + (k + 1) * pitch)
             rate += (tl.load(source - k - 1) + tl.load(source + k + 1) + vertical) * weights[k]
         rate *= scale
-        after = u + ((u - before) + courant2 * rate)
+        behind = u - before
+        ahead = behind + courant2 * rate
+        after = u + ahead
     else:
         x, z, xs, zs = layer_x + j, layer_z + i, nx + 1, nz + 1
         a, b = tl.load(x), tl.load(z)
@@ -71,14 +86,15 @@ def step(
             rate += (odd(source, f, i, pitch, -k, True) - u) * tl.load(bonds_z)
             rate += (tl.load(source + k * pitch) - u) * tl.load(bonds_z + zs)
         after = layer_leapfrog(u, before, courant2 * rate, a, b, tl.load(x + xs) * tl.load(z + zs))
+        ahead, behind = layer_change(after, u, a), layer_change(u, before, b)
         tl.store(target + plane, 2 * west - memory_x, mask=inside)
         tl.store(target + 2 * plane, 2 * top - memory_z, mask=inside)
     tl.store(target, after, mask=inside)
 
     if mode == KEEP:
-        tl.store(tape + shot * plane + cell, u, mask=inside)
+        tl.store(tape + shot * plane + cell, ahead, mask=inside)
     if mode == CORRELATE:
-        add(gradient + shot * plane + cell, rate * tl.load(tape + shot * plane + cell), inside)
+        add(gradient + shot * plane + cell, behind * tl.load(tape + shot * plane + cell), inside)
 
     if row == 0:
         surface, response = inside & (i == 0), tl.zeros_like(u)

@@ -97,7 +97,8 @@ class TritonStepper(Stepper):
     def start_adjoint(self, flux_gradient: Tensor, with_control: bool) -> None:
         problem = self.problem
         self._adjoint, self._sums = self.start(), self._planes(problem.shots, len(problem.medium))
-        self._flux_bar = flux_gradient.transpose(0, 1).contiguous()
+        source, self._source_stride = layout.adjoint_source(problem, flux_gradient)
+        self._flux_bar = source.transpose(0, 1).contiguous()
         if self._is_leapfrog:  # The transpose of the trapezoid rule: integrate the flux's gradient from the end.
             total = self._flux_bar.flip(0).cumsum(0).flip(0)
             self._drives, self._minus_one = (total - 0.5 * self._flux_bar, total - self._flux_bar), self._spare - 1
@@ -109,7 +110,7 @@ class TritonStepper(Stepper):
         with_control = int(len(self._control_bar) > 0)
         with self._on_device():
             for step, taped in reversed(list(self._steps(first, last, tape))):
-                sample, since = divmod(step, self.problem.stride)
+                sample, since = divmod(step, self._source_stride)
                 out = self._control_bar[step] if with_control else self._spare
                 if self._is_leapfrog:
                     mode, taped = (0, self._spare) if taped is None else (leapfrog.CORRELATE.value, taped)
@@ -139,7 +140,7 @@ class TritonStepper(Stepper):
     def _steps(self, first: int, last: int, tape: Tensor) -> Iterator[tuple[int, Tensor | None]]:
         """Each step with its part of the tape, if it has one."""
         for step in range(first, last):
-            taped = len(tape) > 0 and step % self.problem.tape_stride == 0
+            taped = len(tape) > 0 and self._taped_before[step + 1] > self._taped_before[step]
             index = int(self._taped_before[step] - self._taped_before[first])
             yield step, self._from_origin(tape[index]) if taped else None
 
