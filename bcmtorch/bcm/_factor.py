@@ -12,6 +12,7 @@ from ..errors import SettingsError, SurveyError
 
 FLOOR = 1e-6  # The paper's ε; below it the quadratures' own errors show.
 MARGIN = 3.0  # Over the most negative eigenvalue, which measures the error of the Gram matrix.
+HIGHEST_FLOOR = 3e-3  # A larger λ_min/λ_max may just as well come from having few controls.
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,11 @@ def check_regularisation(regularisation: Regularisation) -> None:
         )
 
 
-def factorise(gram: Tensor, products: Tensor, regularisation: Regularisation) -> Factor:
+def factorise(gram: Tensor, products: Tensor, regularisation: Regularisation, *, cover_floor: bool = False) -> Factor:
+    """With `cover_floor`, a positive λ_min also counts as an error of the data, as dissipation makes one.
+
+    That pays only if the edges are corrected: the twin can imitate Tikhonov's term, but not the dissipation.
+    """
     eigenvalues = torch.linalg.eigvalsh(gram)
     largest = eigenvalues[-1]
     if largest <= 0:
@@ -71,7 +76,8 @@ def factorise(gram: Tensor, products: Tensor, regularisation: Regularisation) ->
         )
     least = -eigenvalues[0] / largest
     if regularisation is None:
-        epsilon = (MARGIN * least).clamp(min=FLOOR)
+        error = torch.maximum(least, (-least).clamp(max=HIGHEST_FLOOR)) if cover_floor else least
+        epsilon = (MARGIN * error).clamp(min=FLOOR)
     elif isinstance(regularisation, Residual):
         epsilon = (1.5 * least).clamp(min=_by_residual(gram.detach(), products.detach(), regularisation.tolerance))
     else:

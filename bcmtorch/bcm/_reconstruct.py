@@ -51,7 +51,7 @@ def reconstruct(
         survey: recorded for 2T or longer, wherever on the surface each shot's wave gets by the time T.
         grid: a model of which only the grid is read. By default it lies under the support, at the receivers' spacing.
         regularisation: Tikhonov's parameter over the Gram matrix's largest eigenvalue, or a `Residual`.
-            By default it is three times the most negative eigenvalue, and at least 1e-6.
+            By default it is three times the size of the lowest eigenvalue, and at least 1e-6.
         sigma_gamma: the length over which the images are averaged. By default it grows with depth and with noise.
         sigma_t: the time over which they are averaged. By default the delay, or more if the band is narrow.
         correct_edges: remove the error that the support's ends cause. The paper does not.
@@ -78,7 +78,7 @@ def reconstruct(
             part = screen.window(*bounds) if screen.localised else screen
             gram, products = gram_of(responses), coordinate_products(responses)
             gram = (gram + gram.T) / 2
-            factor = factorise(gram, products, regularisation)
+            factor = factorise(gram, products, regularisation, cover_floor=options.correct_edges)
             wavelet = responses.wavelet[: responses.n_time * responses.per_delay + 1]
             sheet = follow_rays(factor, products, part, wavelet, controls.delay, options)
             losses.append(_checks.lost_flux(responses, part))
@@ -115,7 +115,7 @@ def reconstruct_from_products(
     if columns.shape[1] != 3:
         raise SettingsError(f"the products must have three columns, for 1, x and z, not {columns.shape[1]}.")
     columns = torch.stack([columns[:, 0], columns[:, 1] - screen.gamma.mean() * columns[:, 0], columns[:, 2]], 1)
-    factor = factorise(matrix, columns, regularisation)
+    factor = factorise(matrix, columns, regularisation, cover_floor=options.correct_edges)
     sheet = follow_rays(factor, columns, screen, fine_wavelet(controls, matrix), controls.delay, options)
     diagnostics = _diagnostics(factor, _checks.asymmetry(gram), controls.n_space, 1)
     return _result(sheet, screen, grid or default_grid(sheet, controls.support, screen.spacing / 8), diagnostics, gram)

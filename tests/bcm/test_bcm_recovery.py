@@ -85,7 +85,7 @@ def test_defaults_adapt_to_noise_and_band(noise, low_cut, tolerance):
 
 def test_regularisation_and_asymmetry_grow_with_the_noise():
     found = [bt.reconstruct(bt.degrade(survey_of("lenses"), noise=noise)).diagnostics for noise in (0, 0.01, 0.05)]
-    assert found[0].regularisation == 1e-6
+    assert found[0].regularisation < 1e-5
     assert found[0].asymmetry < 1e-5
     assert found[2].regularisation / found[1].regularisation == pytest.approx(5, rel=0.3)
     assert found[2].asymmetry / found[1].asymmetry == pytest.approx(5, rel=0.3)
