@@ -92,7 +92,7 @@ def _bonds(scheme: FiniteDifference, centres: Array, depth: Callable[[Array], Ar
     def bond(k: int, first: Array) -> Array:
         if k == 1:
             spanning = (far * bond(far, first - back) for far in range(2, reach + 1) for back in range(far))
-            return scheme._divisor - sum(spanning)
+            return scheme._divisor - np.sum(list(spanning), 0)
         return scheme._weights[k - 1] * (1 - np.minimum(depth(first), depth(first + k)) / _FADE).clip(0)
 
     reach = len(scheme._weights)

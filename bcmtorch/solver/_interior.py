@@ -93,7 +93,7 @@ def free_response(
     silence = speed.new_zeros(len(start), grid.shape[1])
     problem = setup.problem(silence, speed.new_zeros(setup.steps, len(setup.scheme._stage_times))).detach()
     if isinstance(setup.scheme, FiniteDifference):
-        before = now + 0.5 * problem.medium[0] * laplacian(problem, now, silence)
+        before = now + 0.5 * problem.medium[0] * laplacian(setup.scheme, now, silence)
     backend = resolve_backend(backend, setup.scheme, speed.device, speed.dtype)
     crew, flux = hire(problem, backend, available_memory(speed.device)), speed.new_zeros(problem.flux_shape)
     initial, parts = crew.split(torch.stack([now, before], 1)), crew.split(flux)

@@ -54,7 +54,7 @@ class _Propagation(torch.autograd.Function):
     def backward(ctx: Any, flux_gradient: Tensor) -> tuple[Tensor | None, ...]:
         with_control = any(ctx.needs_input_grad[1:3])
         parts = ctx.crew.split(flux_gradient.detach())
-        medium, profiles, wavelet = 0, [], 0
+        medium, profiles, wavelet = flux_gradient.new_zeros(()), [], flux_gradient.new_zeros(())
         # Summed in the order of the shots, so that the number of threads changes no bit.
         for gradients in for_each(ctx.crew, lambda k: ctx.reversals[k].backward(parts[k], with_control)):
             medium = medium + gradients[0]

@@ -30,13 +30,14 @@ def _windows(field: Tensor, axis: int, count: int) -> Fields:
     return [field.narrow(axis, k, field.shape[axis] - count + 1) for k in range(count)]
 
 
-def laplacian(problem: Problem, u: Tensor, f: Tensor) -> Tensor:
-    """For finite differences, whose weights vary in the absorbing layer."""
-    total, reach = torch.zeros_like(u), problem.scheme.order // 2
-    for axis, layer in ((X, problem.layer_x[4:, :-1]), (Z, problem.layer_z[4:, :-1, None])):
-        near, bonds = _windows(_with_ghosts(u, axis, reach, f), axis, 2 * reach + 1), like(layer, u)
-        for k in range(reach):
-            total = total + bonds[2 * k] * (near[reach - k - 1] - u) + bonds[2 * k + 1] * (near[reach + k + 1] - u)
+def laplacian(scheme: FiniteDifference, u: Tensor, f: Tensor, bonds: dict[int, Tensor] | None = None) -> Tensor:
+    """`bonds` are each axis's weights, by distance and side, where the absorbing layer changes them."""
+    total, reach = torch.zeros_like(u), len(scheme._weights)
+    for axis in (X, Z):
+        near = _windows(_with_ghosts(u, axis, reach, f), axis, 2 * reach + 1)
+        for k, weight in enumerate(scheme._weights):
+            before, after = bonds[axis][2 * k : 2 * k + 2] if bonds else (weight / scheme._divisor,) * 2
+            total = total + before * (near[reach - k - 1] - u) + after * (near[reach + k + 1] - u)
     return total
 
 
@@ -61,7 +62,7 @@ class _Step:
     def _leapfrog(self, scheme: FiniteDifference, fields: Fields, f: Tensor) -> tuple[Fields, Tensor]:
         u, before, memory_x, memory_z, integral = fields
         (a, a_inverse), (b, b_inverse) = self.layer[X][:2, :-1], self.layer[Z][:2, :-1]
-        rate, memories = laplacian(self.problem, u, f), []
+        rate, memories = laplacian(scheme, u, f, {axis: rows[4:, :-1] for axis, rows in self.layer.items()}), []
         for axis, memory, across in ((X, memory_x, b), (Z, memory_z, a)):
             difference = _with_ghosts(u, axis, 1, f).diff(dim=axis)
             extra = arithmetic.layer_flux(memory, difference, self.layer[axis][2], across, self.layer[axis][3])

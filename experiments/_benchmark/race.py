@@ -44,7 +44,8 @@ def race(job: Job, codes: dict[str, Code], rounds: int, advance: Callable[[], No
         context = multiprocessing.get_context("spawn")
         pools = {name: stack.enter_context(ProcessPoolExecutor(1, context)) for name in codes}
         sample = replace(job, controls=job.controls.select(slice(job.controls.n_space // 6, None, 10)))
-        converged, rows = _converged(sample), {}
+        converged = _converged(sample)
+        rows: dict[str, Row] = {}
         for name, pool in pools.items():
             flux = pool.submit(_warm_up, codes[name], sample).result()
             rows[name] = {"code": name, "forward": float("inf"), "gradient": float("inf")}

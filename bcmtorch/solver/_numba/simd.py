@@ -12,22 +12,24 @@ import numba
 from llvmlite import binding, ir
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+from numba.extending import lower_builtin, models, register_jitable, register_model
 
 from .. import _arithmetic
 
 Pointer: TypeAlias = Any
 Lanes: TypeAlias = Any
 
-_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = getattr(numba.config, "CPU_FEATURES", None)
 if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
 
 # The kernels allocate nothing, and counting references to their arrays would cost more than a row of cells.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-routine = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inlined: Any = numba.njit(forceinline=True, **_INTERNAL)
+routine: Any = numba.njit(**_INTERNAL)
+intrinsic: Any = numba.extending.intrinsic  # Its stubs do not know that the first argument is Numba's own.
 
 for _function in vars(_arithmetic).values():
     if getattr(_function, "__module__", None) == _arithmetic.__name__:

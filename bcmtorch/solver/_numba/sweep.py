@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ..._tensors import Array
-from .simd import Pointer, at, inlined, lanes, load, routine, store
+from .simd import Pointer, at, inlined, intrinsic, lanes, load, routine, store
 
 CAN_SHARE_A_SHOT = os.name == "posix"
 SIGNAL_SPACING = 16  # Each thread's counter has a cache line to itself. The first counter asks all to stop.
