@@ -88,10 +88,10 @@ def first_stages() -> Table:
     first = [replace(schedule[0], iterations=40, shots=plan.controls.n_space)]
     bounds = (0.7 * bcm.speed.min().item(), 1.4 * bcm.speed.max().item())
 
-    def refined(start: bt.VelocityModel, bands: list[fwi.Band], misfit: Any = None) -> bt.VelocityModel:
+    def refined(start: bt.VelocityModel, bands: list[fwi.Band], **options: Any) -> bt.VelocityModel:
         with warnings.catch_warnings(action="ignore", category=bt.errors.BcmtorchWarning):  # One start is bad.
             return bt.refine(
-                start, survey, scheme="fd4", schedule=bands, misfit=misfit, bounds=bounds, progress=False
+                start, survey, scheme="fd4", schedule=bands, bounds=bounds, progress=False, **options
             ).model
 
     table = Table("start", "first stage", "error after it", "in the end", "processor time", box=box.MARKDOWN)
@@ -99,7 +99,8 @@ def first_stages() -> Table:
         for name, start in starts.items():
             for stage in ("none", *MISFITS):
                 began = time.process_time()
-                middle = refined(start, first, MISFITS[stage]) if stage in MISFITS else start
+                # A regulariser would flatten the depths that are not yet opened.
+                middle = refined(start, first, misfit=MISFITS[stage], regularisers=()) if stage in MISFITS else start
                 errors = (bt.metrics.mean_relative_error(each, truth) for each in (middle, refined(middle, schedule)))
                 table.add_row(name, stage, *(f"{each:.2%}" for each in errors), f"{time.process_time() - began:.0f} s")
                 advance()

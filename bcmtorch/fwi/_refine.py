@@ -94,7 +94,7 @@ def refine(
         log_dir: the folder for TensorBoard's log. Without it and `checkpoint`, nothing is written.
         checkpoint: a file that keeps the state of the run, renewed every few iterations.
         resume: continue from `checkpoint` if it exists. Without this, an existing one is refused.
-        progress: show a bar for each band.
+        progress: show a bar for each band, and log its result.
     """
     check_inputs(start, survey)
     if schedule is not None and (effort != 1 or shots is not None):

@@ -20,6 +20,7 @@ from ._spectrum import Spectrum, band_survey
 FIRST_CYCLES = 2.0  # Periods of the first band in the probing time: few enough for BCM's model to match.
 RATIO = 1.5  # Between the frequencies of consecutive bands, at most.
 GRID = 1.5  # The last band's cells per wavelength, over the least that the scheme needs.
+WEAK = 0.08  # The echoes of a contrast in log c below this need more cells to stand above the grid's error.
 COARSENING = 0.7  # The spacing grows as this power of the period: low bands are cheap, and their signal is weak.
 CELLS_PER_SOURCE = 7  # Across the narrowest control.
 SMOOTHING = 0.07  # In shortest wavelengths.
@@ -86,6 +87,8 @@ def plan_schedule(
             f"cells of {finest:g} carry frequencies up to {slow / (cells * finest):.3g}, but the survey's begin at "
             f"{max(lowest, 1 / survey.duration):.3g}. Resample the start to finer cells, and check its units."
         )
+    contrast = math.log(np.percentile(to_numpy(start.speed), 98) / slow)
+    cells *= max(WEAK / max(contrast, WEAK / 4), 1) ** (1 / 3)
     highest = min(highest, slow / (cells * finest))
     lowest = min(max(FIRST_CYCLES / survey.controls.probing_time, 1.5 * lowest), highest)
 

@@ -91,7 +91,7 @@ class _Progress(Callback):
             return
         self.bars.close()
         self._advance = None
-        if trainer.is_global_zero:
+        if self.enabled and trainer.is_global_zero:
             misfits, errors = module.history["misfit"][-batch.band.iterations :], module.history.get("error")
             logger.info(
                 f"{self._name(batch)}: misfit {misfits[0]:.2e} to {misfits[-1]:.2e} in {len(misfits)} iterations"

@@ -2,6 +2,7 @@ import logging
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,17 +20,30 @@ def test_the_defaults_recover_a_lens_quietly_and_write_nothing(small, tmp_path, 
     before = small.start.speed.clone()
     with warnings.catch_warnings(record=True) as caught, caplog.at_level(logging.INFO):
         warnings.simplefilter("always")
-        result = small.refine(schedule=None, effort=0.4, truth=small.truth)
+        result = small.refine(schedule=None, effort=0.25, truth=small.truth)
     assert small.gain(result.model) > 2
     assert result.history["error"][-1] == bt.metrics.mean_relative_error(result.model, small.truth)
     assert {len(column) for column in result.history.values()} == {sum(band.iterations for band in result.schedule)}
     assert torch.equal(small.start.speed, before)
     assert not caught and not list(tmp_path.iterdir()) and capfd.readouterr() == ("", "")
-    assert {record.name for record in caplog.records} == {"bcmtorch"}
+    assert not caplog.records
 
 
-def test_the_default_scheme_refines_too(small):
-    assert small.gain(small.refine(scheme="weno5", schedule=small.bands(12)).model) > 1.4
+def test_progress_speaks_of_bands_and_iterations_only(small, capfd, caplog):
+    with caplog.at_level(logging.INFO):
+        small.refine(progress=True)
+    assert "Band 2 of 2 (frequencies to 2.7): 3/3" in capfd.readouterr().err
+    assert [record.message[:6] for record in caplog.records] == ["Band 1", "Band 2"]
+
+
+@pytest.mark.parametrize("scheme", ["fd4", "weno5"])
+def test_a_faint_lens_is_found_despite_the_grids_error(small, scheme):
+    start = small.start.with_speed(torch.ones(small.start.shape))
+    truth = start.with_speed(1 + 0.1 * (small.truth.speed / small.start.speed - 1))  # A lens of 1.5%.
+    survey = bt.simulate(truth.resample(0.0125), small.survey.controls, duration=2.4, scheme="fd4")
+    bands = fwi.plan_schedule(start, survey, scheme=scheme, finest_spacing=0.03)
+    found = small.refine(start, survey, scheme=scheme, schedule=[replace(bands[-1], iterations=20)]).model
+    assert (found.speed - truth.speed).norm() < 0.7 * (start.speed - truth.speed).norm()
 
 
 def test_the_seed_steers_and_the_truth_does_not(small):
@@ -53,8 +67,14 @@ def test_no_tensor_is_made_on_the_default_device(small, tmp_path):
     expected = small.refine(**options).model.speed
     with torch.device("meta"):
         result = small.refine(**options, checkpoint=tmp_path / "state.pt", truth=small.truth)
-        searched = small.refine(optimiser=fwi.LBFGS(), schedule=small.bands(1), misfit=fwi.Wasserstein())
-    assert torch.equal(result.model.speed, expected) and searched.model.speed.device.type == "cpu"
+        noisy, fixed = bt.degrade(small.survey, noise=0.01, low_cut=0.5), np.eye(*small.start.shape)
+        for misfit in (fwi.Huber(), fwi.Correlation(), fwi.Envelope(), fwi.Wasserstein(), fwi.GramCholesky()):
+            searched = small.refine(
+                survey=noisy, optimiser=fwi.LBFGS(), schedule=small.bands(1)[:1], misfit=misfit, fixed=fixed,
+                regularisers=[fwi.Smoothness(), fwi.Prior(small.start)],
+            )  # fmt: skip
+            assert searched.model.speed.device.type == "cpu"
+    assert torch.equal(result.model.speed, expected)
 
 
 def test_bounds_and_fixed_cells_hold_at_every_step(small):
@@ -102,6 +122,11 @@ def test_lightning_is_imported_only_for_refinement():
 def test_data_of_the_wrong_sign_or_scale_are_pointed_out(small, factor):
     with pytest.warns(BcmtorchWarning, match="sign and wavelet"):
         small.refine(survey=small.survey.with_flux(factor * small.survey.flux), schedule=small.bands(1))
+
+
+def test_a_band_on_too_coarse_a_grid_is_pointed_out(small):
+    with pytest.warns(BcmtorchWarning, match="cells per wavelength"):
+        small.refine(schedule=[fwi.Band(frequency=3.0, spacing=0.1, iterations=1)])
 
 
 def test_ending_on_the_default_bounds_is_pointed_out(small):

@@ -1,10 +1,14 @@
+import shutil
 import signal
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 
+import bcmtorch as bt
 from bcmtorch import fwi
 from bcmtorch.errors import FileError, SettingsError
 from bcmtorch.fwi import _checkpoint
@@ -86,3 +90,28 @@ def test_damaged_foreign_and_newer_checkpoints_are_refused(small, tmp_path):
         write()
         with pytest.raises(FileError, match=message):
             small.refine(**options)
+
+
+def version_1_job():
+    """Made of numbers that every machine computes alike, since a checkpoint holds their digests."""
+    flux = (np.arange(2 * 8 * 33).reshape(2, 8, 33) % 7 - 3).astype(np.float32)
+    return {
+        "start": bt.VelocityModel(np.ones((6, 8), np.float32), 0.125),
+        "survey": bt.Survey(bt.Controls((0.0, 0.75), 2, 2, 0.5), flux, (np.arange(8) + 0.5) / 8, 1 / 16),
+        "schedule": [fwi.Band(frequency=1.0, spacing=0.125, iterations=4, shots=1)],
+        "regularisers": fwi.TotalVariation(0.125, lateral=2.0),
+        "optimiser": fwi.Adam(step=1 / 32),
+        "bounds": (0.5, 2.0),
+        "scheme": "fd4",
+        "progress": False,
+    }
+
+
+def test_a_checkpoint_of_format_version_1_resumes(tmp_path):
+    """The file holds the first two iterations of `version_1_job`. Never write it anew."""
+    path = shutil.copy(Path(__file__).with_name("checkpoint_v1.pt"), tmp_path)
+    before = torch.load(path)
+    result = bt.refine(**version_1_job(), checkpoint=path, resume=True)
+    assert len(result.history["misfit"]) == 4
+    assert result.history["misfit"][:2] == before["bcmtorch"]["history"]["misfit"]
+    assert torch.load(path)["optimiser"]["state"][0]["count"] == 4

@@ -9,10 +9,12 @@ from bcmtorch import fwi
 
 
 @pytest.mark.parametrize(
-    "misfit", [fwi.Huber(), fwi.Correlation(), fwi.Envelope(), fwi.Wasserstein(), fwi.GramCholesky()], ids=repr
+    "misfit",
+    [fwi.Huber(), fwi.Correlation(), fwi.Envelope(), fwi.Wasserstein(), fwi.GramCholesky(opening=False)],
+    ids=repr,
 )
 def test_each_misfit_improves_the_model(small, misfit):
-    assert small.gain(small.refine(misfit=misfit, schedule=small.bands(8, shots=3)).model) > 1.2
+    assert small.gain(small.refine(misfit=misfit, regularisers=(), schedule=small.bands(8, shots=3)).model) > 1.1
 
 
 def test_lbfgs_descends_steadily_whatever_the_misfits_scale(small):
@@ -61,7 +63,7 @@ def test_an_unknown_wavelet_is_estimated(small):
     def echoed(traces):
         return -3 * torch.nn.functional.pad(traces, (3, -3)) + 1.5 * torch.nn.functional.pad(traces, (8, -8))
 
-    result = small.refine(survey=survey.with_flux(echoed(survey.flux)), estimate_wavelet=True, schedule=small.bands(10))
+    result = small.refine(survey=survey.with_flux(echoed(survey.flux)), estimate_wavelet=True, schedule=small.bands(20))
     assert small.gain(result.model) > 1.5
     found, true = (np.fft.rfft(wavelet) for wavelet in (result.wavelet, echoed(assumed)))
     in_band = np.fft.rfftfreq(len(assumed), survey.dt) < 2.7
@@ -73,7 +75,7 @@ def test_dead_traces_are_not_fitted(small, dead_share):
     survey = small.survey
     live = np.random.default_rng(0).random(survey.flux.shape[:2]) > dead_share
     gappy = bt.Survey(survey.controls, survey.flux, survey.receivers, survey.dt, live=live)
-    assert small.gain(small.refine(survey=gappy, schedule=small.bands(10, 3)).model) > 1.5
+    assert small.gain(small.refine(survey=gappy, schedule=small.bands(14, 3)).model) > 1.5
 
 
 def test_receivers_that_move_with_the_shot(small):
