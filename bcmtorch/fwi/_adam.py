@@ -11,7 +11,9 @@ from ._parameterisation import smooth
 MOMENTUM, MEMORY = 0.85, 0.9
 DAMPING = 0.02  # Adam's ε, as a fraction of the gradient's mean size.
 LARGEST = 4.0  # Of one cell's move, in steps. Edge cells collect the gradient of everything beyond them.
-BOLDNESS = 2.5  # The most by which a step may exceed Polyak's, which would take a linear misfit to zero.
+# The most by which a step may exceed Polyak's, which would take a linear misfit to zero.
+# At 2.5 the iteration is chaotic: rounding errors, and so the number of processes, show in the result.
+BOLDNESS = 1.5
 
 
 class PooledAdam(torch.optim.Optimizer):

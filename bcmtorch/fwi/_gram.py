@@ -19,6 +19,7 @@ class GramCholesky:
 
     The factor's leading block belongs to the waves that reach no deeper than some travel time, so the misfit
     can be opened from shallow to deep. It needs all shots in every iteration, and a record of 2T.
+    It is more sensitive than least squares to the error of a coarse grid.
     While it opens, a regulariser alone would act on the depths below, so pass `regularisers=()`.
 
     Args:

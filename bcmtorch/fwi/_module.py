@@ -25,7 +25,7 @@ from ._regularisers import Regulariser, TotalVariation
 from ._tensorboard import log_iteration
 
 CHECKPOINT_VERSION = 1
-FINAL_STEP = 0.2  # Each band's step falls to this fraction, which averages out the supershots' crosstalk.
+FINAL_STEP = 0.03  # Each band's step falls to this fraction, which averages out the supershots' crosstalk.
 WARM_UP = 3  # Iterations.
 POOL = (0.07, 1.0)  # The depth and the width over which Adam averages the gradient's size, in depths of the model.
 

@@ -20,8 +20,8 @@ from ._processes import rank, total_over_processes, world_size
 from ._spectrum import convolve
 from ._wavelet import matching_filter
 
-# Copies of the forward field for the gradient, per period of the band's corner. At the record's own rate they alias.
-KEPT_PER_PERIOD = 10
+# Copies of the forward field for the gradient, per period of the band's corner.
+KEPT_PER_PERIOD = 5
 # Supershots and filters assume superposition, and a band has no fronts to protect.
 _NEARLY_LINEAR = {"weno5": solver.Weno(5, epsilon=1.0), "weno3": solver.Weno(3, epsilon=1.0)}
 
