@@ -168,7 +168,10 @@ def _surface(ax: Any, truth: bt.VelocityModel, result: Reconstruction, title: st
     exact, found = (each.speed.numpy()[inside] / scale for each in (truth, result.model))
     x, z = (each[inside] / scale for each in np.meshgrid(x, z))
     ax.computed_zorder = False
-    ax.plot_surface(x, z, found, cmap="viridis", vmin=exact.min(), vmax=exact.max(), linewidth=0, antialiased=False)
+    # Thinned here: matplotlib pads facets of unequal sizes with uninitialised numbers, which can overflow.
+    thin = np.ix_(*(np.linspace(0, size - 1, 50).round().astype(int) for size in x.shape))
+    colours = {"cmap": "viridis", "vmin": exact.min(), "vmax": exact.max()}
+    ax.plot_surface(x[thin], z[thin], found[thin], linewidth=0, antialiased=False, **colours)
     ax.plot_wireframe(x, z, exact, rcount=10, ccount=20, color="black", linewidth=0.45)
     length, speed = (f" ({unit})", f" ({unit}/s)") if unit else ("", "")
     ax.set(xlabel=f"x{length}", ylabel=f"depth{length}", zlabel=f"speed{speed}")
