@@ -31,7 +31,7 @@ def main(
 ) -> None:
     """Exits with 1 unless BCM is within 10% and no worse than a uniform speed, and refinement halves its error."""
     table = Table("", "best uniform speed", "BCM", "refined", "time", "met", title="Errors in the upper two thirds")
-    figure = Figure(figsize=(15, 5.6), dpi=100, layout="compressed")
+    figure = Figure(figsize=(15, 4.9), dpi=100, layout="compressed")
     met = []
     out.mkdir(parents=True, exist_ok=True)
     for (name, generate), axes in zip(MODELS.items(), figure.subplots(3, 3).T, strict=True):

@@ -42,6 +42,8 @@ def find_truth(path: Path | None, reading: cli.ModelOptions) -> tuple[bt.Velocit
         grid = {"spacing": SPACING, "shape": SHAPE}  # Marmousi's, for whatever the file and the options leave open.
         truth = reading.read(path, **{name: grid[name] for name in reading.left_open(path)})
         return truth, pipeline.Subject(name=path.name)
+    for name in reading.given_except():
+        raise bt.errors.SettingsError(f"`{name}` describes a `model` of your own. Leave it out for Marmousi.")
     try:
         return bt.datasets.marmousi(), pipeline.Subject(name="Marmousi")
     except bt.errors.FileError as problem:

@@ -13,6 +13,7 @@ from .._atomic import atomic_path
 from ..plots._canvas import plain
 from ._results import Results
 
+MODEL_COLOURS = "turbo"  # Shows thin layers among slow speeds, which an evenly lit scale hides.
 NAMES = {"bcm": "BCM", "refined": "Refined"}
 TITLES = {"bcm": "BCM, with no starting model", "refined": "BCM, refined by full-waveform inversion"}
 
@@ -20,6 +21,9 @@ TITLES = {"bcm": "BCM, with no starting model", "refined": "BCM, refined by full
 def draw_figures(results: Results, scores: dict[str, Any], folder: Path) -> dict[str, Path]:
     files = {}
     for name, figure in _figures(results, scores):
+        if name == "models":
+            for image in (each for panel in figure.axes for each in panel.images):
+                image.set_cmap(MODEL_COLOURS)
         if results.subject.stand_in_for:
             figure.suptitle(plain(results.subject.title), color="#b3261e", fontsize=11)
         files[name] = folder / f"{name}.png"

@@ -15,7 +15,7 @@ from ._settings import Settings
 from ._text import format_seconds
 
 BCM_SECONDS_PER_SHOT = 0.04
-SECONDS_PER_ITERATION = 0.015  # Outside the solver.
+SECONDS_PER_ITERATION = 0.025  # Outside the solver.
 REPORT_SECONDS, REPORT_SECONDS_PER_CELL, REPORT_BYTES_PER_CELL = 4.0, 2e-6, 190.0
 TAPE_BYTES, MOST_TAPE_BYTES = {"fd": 0.5, "we": 12.0}, 2e9  # For each cell-step, and the solver's default budget.
 

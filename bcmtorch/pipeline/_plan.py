@@ -13,7 +13,7 @@ from ..model import VelocityModel
 OVERSHOOT = 1.08  # Of the probing time beyond the bottom, since BCM's last levels are its worst.
 RECORD = 3.0  # In probing times. BCM needs 2; the rest brings the refinement its wide angles.
 SHOTS_PER_DEPTH = 10
-# The ends of the support cause errors of a per cent or two, which would hide weak contrasts. Such a model gets
+# The ends of the support cause errors of about one per cent, which would hide weak contrasts. Such a model gets
 # wider tents, on a support that overhangs it by a margin, in depths.
 WEAK_CONTRAST, WEAK_SHOTS_PER_DEPTH, WEAK_MARGIN = 0.06, 6, 0.75
 FEWEST_SHOTS, MOST_SHOTS = 8, 2000

@@ -6,8 +6,8 @@ from . import _team as team
 from ._settings import Settings
 
 # Cell-steps per second on one core, counting those that are skipped.
-RATES = {"weno5": 1.1e8, "weno3": 1.6e8, "fd4": 1.6e9, "fd8": 1.1e9}
-GRADIENT = {"weno5": 4.5, "weno3": 4.5, "fd4": 3.0, "fd8": 3.0}  # Its cost, in forward runs.
+RATES = {"weno5": 1.3e8, "weno3": 1.8e8, "fd4": 1.6e9, "fd8": 1.1e9}
+GRADIENT = {"weno5": 6.0, "weno3": 6.0, "fd4": 3.0, "fd8": 3.0}  # Its cost in those units: supershots skip less.
 CORES_PER_GPU = 50  # A guess.
 
 

@@ -26,4 +26,4 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def tensorboard_command(folder: Path) -> str:
-    return f"tensorboard --logdir {shlex.quote(str(folder.absolute()))}"
+    return f"tensorboard --logdir {shlex.quote(str(folder.resolve()))}"

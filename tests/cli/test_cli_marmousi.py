@@ -70,3 +70,7 @@ def test_a_named_model_that_is_missing_or_damaged_gets_no_stand_in(experiment):
     experiment("--model", "marmhard.dat").refused("does not exist")
     Path("marmhard.dat").write_text("1500\n")
     experiment("--model", "marmhard.dat").refused("damaged")
+
+
+def test_marmousis_grid_cannot_be_changed(experiment):
+    experiment("--spacing", 12).refused("--spacing", "--model")

@@ -11,7 +11,7 @@ import pytest
 from matplotlib import colormaps
 from matplotlib.image import imread
 
-from bcmtorch.plots._canvas import SPEED_COLOURS
+from bcmtorch.pipeline._figures import MODEL_COLOURS
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
@@ -43,7 +43,7 @@ def test_the_figures_are_inside_it_and_are_drawn(shown):
     document, picture = shown
     assert all(address.startswith("data:") for address in re.findall(r'\s(?:src|href)="([^"]*)"', document))
     assert document.count("<img ") == 7
-    colours = colormaps[SPEED_COLOURS](np.linspace(0, 1, 256))[:, :3]
+    colours = colormaps[MODEL_COLOURS](np.linspace(0, 1, 256))[:, :3]
     distance = np.abs(picture[::16, ::16, None] - colours).max(3).min(2)
     assert (distance < 0.02).mean() > 0.2
 
