@@ -88,7 +88,7 @@ def run_case2(
     controls, medium = (QUICK_CONTROLS, truth) if quick else (MARMOUSI_CONTROLS, truth.resample(16.0))
     survey = bt.simulate(medium, controls, scheme=setup.scheme, progress=not quick)
     console.print("  Simulating the interior waves, for the pseudo-reconstruction")
-    basis = operators.wave_basis(medium, controls, scheme=setup.scheme)
+    basis = operators.wave_basis(medium, controls, scheme=setup.scheme, progress=not quick)
     results = {
         "normal": reconstruct(survey, truth, setup.normal),
         "pseudo": operators.pseudo_reconstruct(basis, grid=truth, **setup.pseudo),

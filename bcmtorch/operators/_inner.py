@@ -77,7 +77,7 @@ def inner_product(first: TensorLike, second: TensorLike, grid: VelocityModel) ->
 def control_operator(model: VelocityModel, controls: Controls, **solver: Any) -> tuple[Tensor, VelocityModel]:
     """W f = u^f(·, T) for each shot, (shot, nz, nx), and its grid: `model` continued as far as the waves reach.
 
-    `solver` holds `scheme` and `backend`, as in `simulate`.
+    `solver` holds `scheme`, `backend` and `progress`, as in `simulate`.
     """
     waves, grid = snapshots(model, controls, [controls.probing_time], **solver)
     return waves[:, 0], grid

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from .._progress import progress_bar
 from .._resources import available_memory, require_memory
 from .._tensors import TensorLike, as_float_tensor, as_positions, positive_number
 from ..controls import Controls
@@ -24,7 +25,13 @@ from ._torch_backend import laplacian
 
 @torch.no_grad()
 def snapshots(
-    model: VelocityModel, controls: Controls, times: TensorLike, *, scheme: str | Weno = "weno5", backend: str = "auto"
+    model: VelocityModel,
+    controls: Controls,
+    times: TensorLike,
+    *,
+    scheme: str | Weno = "weno5",
+    backend: str = "auto",
+    progress: bool = False,
 ) -> tuple[Tensor, VelocityModel]:
     """The waves of all shots, (shot, time, nz, nx), and the model on their grid, which is large enough to hold them.
 
@@ -61,7 +68,9 @@ def snapshots(
             step = samples[index] * setup.stride
             parts[k][:, index] = stepper.pressure(state, step)[:, :-LAYER, LAYER:-LAYER]
 
-    list(for_each(crew, watch))
+    with progress_bar("Simulating waves", controls.n_space, progress) as advance:
+        for part, _ in zip(parts, for_each(crew, watch), strict=True):
+            advance(len(part))
     x0 = grid.x[LAYER] - model.spacing / 2
     inner = VelocityModel(grid.speed()[:-LAYER, LAYER:-LAYER], model.spacing, x0)
     return waves.mul_((peaks * wavelet_peak)[..., None, None]), inner
