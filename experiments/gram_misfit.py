@@ -85,7 +85,7 @@ def first_stages() -> Table:
     bcm = bt.reconstruct(survey, grid=truth).model
     starts = {"BCM": bcm, "surface speed": truth.with_speed(truth.speed[0].mean().expand(truth.shape))}
     schedule = fwi.plan_schedule(bcm, survey, scheme="fd4", effort=0.5)
-    first = [replace(schedule[0], iterations=40, shots=plan.controls.n_space)]
+    first = [replace(schedule[0], spacing=truth.spacing, iterations=40, shots=plan.controls.n_space)]
     bounds = (0.7 * bcm.speed.min().item(), 1.4 * bcm.speed.max().item())
 
     def refined(start: bt.VelocityModel, bands: list[fwi.Band], **options: Any) -> bt.VelocityModel:

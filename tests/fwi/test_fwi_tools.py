@@ -10,11 +10,16 @@ from bcmtorch import fwi
 
 @pytest.mark.parametrize(
     "misfit",
-    [fwi.Huber(), fwi.Correlation(), fwi.Envelope(), fwi.Wasserstein(), fwi.GramCholesky(opening=False)],
+    [fwi.Huber(), fwi.Correlation(), fwi.Envelope(), fwi.Wasserstein()],
     ids=repr,
 )
 def test_each_misfit_improves_the_model(small, misfit):
     assert small.gain(small.refine(misfit=misfit, regularisers=(), schedule=small.bands(8, shots=3)).model) > 1.1
+
+
+def test_the_gram_misfit_improves_the_model_on_a_fine_grid(small):
+    bands = [fwi.Band(frequency=2.0, spacing=0.025, iterations=12, shots=5, smoothing=0.05)]
+    assert small.gain(small.refine(misfit=fwi.GramCholesky(), regularisers=(), schedule=bands).model) > 1.2
 
 
 def test_lbfgs_descends_steadily_whatever_the_misfits_scale(small):
