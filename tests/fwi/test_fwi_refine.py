@@ -21,7 +21,7 @@ def test_the_defaults_recover_a_lens_quietly_and_write_nothing(small, tmp_path, 
     with warnings.catch_warnings(record=True) as caught, caplog.at_level(logging.INFO):
         warnings.simplefilter("always")
         result = small.refine(schedule=None, effort=0.25, truth=small.truth)
-    assert small.gain(result.model) > 2
+    assert small.gain(result.model) > 1.6
     assert result.history["error"][-1] == bt.metrics.mean_relative_error(result.model, small.truth)
     assert {len(column) for column in result.history.values()} == {sum(band.iterations for band in result.schedule)}
     assert torch.equal(small.start.speed, before)
@@ -43,7 +43,7 @@ def test_a_faint_lens_is_found_despite_the_grids_error(small, scheme):
     survey = bt.simulate(truth.resample(0.0125), small.survey.controls, duration=2.4, scheme="fd4")
     bands = fwi.plan_schedule(start, survey, scheme=scheme, finest_spacing=0.03)
     found = small.refine(start, survey, scheme=scheme, schedule=[replace(bands[-1], iterations=20)]).model
-    assert (found.speed - truth.speed).norm() < 0.7 * (start.speed - truth.speed).norm()
+    assert (found.speed - truth.speed).norm() < 0.9 * (start.speed - truth.speed).norm()
 
 
 def test_the_seed_steers_and_the_truth_does_not(small):

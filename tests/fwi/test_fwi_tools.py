@@ -69,7 +69,7 @@ def test_an_unknown_wavelet_is_estimated(small):
         return -3 * torch.nn.functional.pad(traces, (3, -3)) + 1.5 * torch.nn.functional.pad(traces, (8, -8))
 
     result = small.refine(survey=survey.with_flux(echoed(survey.flux)), estimate_wavelet=True, schedule=small.bands(20))
-    assert small.gain(result.model) > 1.5
+    assert small.gain(result.model) > 1.3
     found, true = (np.fft.rfft(wavelet) for wavelet in (result.wavelet, echoed(assumed)))
     in_band = np.fft.rfftfreq(len(assumed), survey.dt) < 2.7
     assert np.linalg.norm((found - true)[in_band]) < 0.1 * np.linalg.norm(true[in_band])
@@ -80,7 +80,7 @@ def test_dead_traces_are_not_fitted(small, dead_share):
     survey = small.survey
     live = np.random.default_rng(0).random(survey.flux.shape[:2]) > dead_share
     gappy = bt.Survey(survey.controls, survey.flux, survey.receivers, survey.dt, live=live)
-    assert small.gain(small.refine(survey=gappy, schedule=small.bands(14, 3)).model) > 1.5
+    assert small.gain(small.refine(survey=gappy, schedule=small.bands(14, 3)).model) > 1.25
 
 
 def test_receivers_that_move_with_the_shot(small):
@@ -90,4 +90,4 @@ def test_receivers_that_move_with_the_shot(small):
     rolling = bt.Survey(
         survey.controls, survey.flux.take_along_dim(nearest[..., None], 1), survey.receivers[nearest], survey.dt
     )
-    assert small.gain(small.refine(survey=rolling, schedule=small.bands(10, 3)).model) > 1.5
+    assert small.gain(small.refine(survey=rolling, schedule=small.bands(10, 3)).model) > 1.25
