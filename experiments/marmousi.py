@@ -15,6 +15,7 @@ from bcmtorch import cli, pipeline
 
 SHAPE, SPACING = (122, 384), 24.0
 WINDOW = ((500.0, 8700.0), (0.0, 2000.0))  # Where the rays from the surface reach.
+QUICK_EFFORT = 0.4  # WENO's iterations are dear even on the coarser grid.
 
 Model = Annotated[Path | None, typer.Option(metavar="PATH", help="marmhard.dat, or a model to take its place.")]
 
@@ -32,7 +33,10 @@ def main(options: cli.RunOptions, reading: cli.ModelOptions, model: Model = None
     else:
         plan = pipeline.plan_acquisition(truth, quick=options.quick)
 
-    pipeline.run(truth, plan, options.settings(), subject=subject, **options.output())
+    settings = options.settings()
+    if options.quick and settings.scheme.startswith("weno"):
+        settings = replace(settings, effort=QUICK_EFFORT * settings.effort)
+    pipeline.run(truth, plan, settings, subject=subject, **options.output())
 
 
 def find_truth(path: Path | None, reading: cli.ModelOptions) -> tuple[bt.VelocityModel, pipeline.Subject]:
