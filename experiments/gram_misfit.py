@@ -53,8 +53,8 @@ def landscapes() -> dict[str, np.ndarray]:
     with progress_bar("Mapping the misfits", len(SPEEDS) * len(DEPTHS)) as advance:
         for row, column in np.ndindex(len(SPEEDS), len(DEPTHS)):
             simulated = bt.simulate(
-                interface(DEPTHS[column], SPEEDS[row], spacing), observed.controls, receivers=observed.receivers,
-                dt=observed.dt, scheme="fd4",
+                interface(float(DEPTHS[column]), float(SPEEDS[row]), spacing), observed.controls,
+                receivers=observed.receivers, dt=observed.dt, scheme="fd4",
             )  # fmt: skip
             for name, misfit in MISFITS.items():
                 values[name][row, column] = misfit(simulated, observed)

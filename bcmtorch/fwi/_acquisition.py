@@ -50,7 +50,7 @@ def over_model(survey: Survey, grid: VelocityModel) -> Survey:
 
 def shot_mode(survey: Survey, misfit: Any) -> ShotMode:
     """What `misfit` asks for in its attribute `shots`, unless the acquisition forbids encoding."""
-    mode = getattr(misfit, "shots", "encoded")
+    mode: Any = getattr(misfit, "shots", "encoded")
     if mode == "single" or mode == "all":
         return mode
     if mode != "encoded":

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any
 
@@ -62,7 +62,7 @@ class SurveyDataModule(LightningDataModule):
     def transfer_batch_to_device(self, batch: Batch, device: Any, dataloader_idx: int) -> Batch:
         if batch.observed.flux.device == device:
             return batch
-        return Batch(**vars(batch) | {"observed": batch.observed.to(device)})
+        return replace(batch, observed=batch.observed.to(device))
 
     def _batch(self, iteration: int, mode: str, redraw: bool) -> Batch:
         index = bisect_right(self._firsts, iteration) - 1

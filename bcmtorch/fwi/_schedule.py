@@ -123,7 +123,7 @@ def estimate_cost(start: VelocityModel, survey: Survey, schedule: Sequence[Band]
     """The `cell_steps` of all forward runs, each followed by its adjoint, and the largest `bytes` of any."""
     check_inputs(start, survey)
     survey = over_model(survey, start)
-    spectrum, cell_steps, peak = Spectrum.of(survey), 0, 0
+    spectrum, cell_steps, peak = Spectrum.of(survey), 0.0, 0.0
     for band in checked_schedule(schedule):
         shots = band_survey(select(survey, list(range(min(band.shots, len(survey.flux))))), spectrum, band.frequency)
         cost = solver.estimate_cost(
