@@ -25,7 +25,7 @@ def line(tmp_path, monkeypatch):
 
 def test_gathers_are_inverted_whole_or_in_stages(call, line):
     data = ["west.sgy", "EAST.SGY", "--wavelet", "wavelet.txt", "--acquisition", "geophones"]
-    refinement = ["--scheme", "fd4", "--effort", 0.15]
+    refinement = ["--scheme", "fd4", "--effort", 0.08, "--finest-spacing", 20]
     call("run", "west.sgy", "--out", "out").refused("--wavelet", "--acquisition")
 
     said = call("run", *data, *refinement, "--out", "out")
