@@ -18,6 +18,7 @@ SAMPLES_PER_DELAY = 8
 def band_edge(controls: Controls, duration: float, fraction: float) -> float:
     """The frequency below which `fraction` of the wavelet's energy lies."""
     dt = getattr(controls._wavelet, "dt", controls.delay / 32)
+    duration = max(duration, 2 * controls.probing_time)  # A record that ends mid-pulse must not make it look sharp.
     samples = to_numpy(controls._wavelet.values(dt * np.arange(min(math.ceil(duration / dt) + 1, 1 << 18))))
     samples = samples[: 1 + np.flatnonzero(np.abs(samples) >= 1e-7 * np.abs(samples).max())[-1]]
     size = next_fast_len(max(4 * len(samples), 4096), real=True)

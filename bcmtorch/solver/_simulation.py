@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding_bag
 
 from .._interpolation import lagrange_stencil
 from .._progress import progress_bar
@@ -98,7 +99,7 @@ def simulate(
                 problem, offset = cropped(problem, setup.boxes(profiles, columns[own]))
             flux = propagate(problem, backend, Budget(memory, stated, len(profiles) / shots), advance)
             scale = peaks * wavelet_peak * setup.flux_unit
-            traces.append(_at_receivers(flux, columns[own] - offset, weights[own]) * scale[..., None])
+            traces.append(_at_receivers(flux, columns[own] - offset, weights[own], scale))
     flux = traces[0] if len(traces) == 1 else torch.cat(traces)
     try:
         return Survey(controls, flux, positions, setup.dt)
@@ -197,15 +198,13 @@ def _receiver_stencils(grid: Extension, positions: Array) -> tuple[Array, Array]
     return LAYER + columns, weights
 
 
-def _at_receivers(flux: Tensor, columns: Array, weights: Array) -> Tensor:
-    """(shot, sample, column) to (shot, receiver, sample). Columns that were cropped away heard nothing."""
+def _at_receivers(flux: Tensor, columns: Array, weights: Array, scale: Tensor) -> Tensor:
+    """(shot, sample, column) to (shot, receiver, sample), times `scale`. Cropped columns heard nothing."""
     shots, _, width = flux.shape
     weights = weights * ((columns >= 0) & (columns < width))
     rows = flux.transpose(1, 2).reshape(shots * width, -1)
     columns = columns.clip(0, width - 1) + width * np.arange(shots)[:, None, None]
     taps = columns.shape[2]
-    weights = np.broadcast_to(weights, columns.shape).reshape(-1, taps)
-    traces = torch.nn.functional.embedding_bag(
-        like(columns.reshape(-1, taps), flux), rows, per_sample_weights=like(weights, flux), mode="sum"
-    )
+    scaled = (like(weights, flux) * scale[..., None]).reshape(-1, taps)
+    traces = embedding_bag(like(columns.reshape(-1, taps), flux), rows, per_sample_weights=scaled, mode="sum")
     return traces.view(shots, columns.shape[1], -1)

@@ -15,6 +15,8 @@ import psutil
 import torch
 from torch import Tensor
 
+from bcmtorch.solver._numba.memory import SPARE_SECONDS
+
 from .in_deepwave import Deepwave
 from .in_devito import Devito
 from .job import Bcmtorch, Code, Job
@@ -23,7 +25,7 @@ Row = dict[str, Any]
 
 
 def contestants(job: Job, note: Callable[[str], None]) -> dict[str, Code]:
-    codes: dict[str, Code] = {name: Bcmtorch(name) for name in ("fd4", "fd8", "weno5", "weno3")}
+    codes: dict[str, Code] = {name: Bcmtorch(name) for name in ("fd4", "fd8", "weno5")}
     codes["fd4, exact gradient"] = Bcmtorch("fd4", exact=True)
     if importlib.util.find_spec("deepwave"):
         layer = _equal_layer(job)
@@ -72,7 +74,7 @@ def seconds(code: Code, task: str, job: Job) -> float:
 def peak_megabytes(code: Code, job: Job) -> float:
     """What the gradient adds to a process that has already run a small one."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pool.submit(seconds, code, "gradient", replace(job, duration=job.gradient_interval)).result()
+        pool.submit(seconds, code, "gradient", replace(job, duration=4 * job.gradient_interval)).result()
         return _peak_megabytes(pool, code, job)
 
 
@@ -97,6 +99,7 @@ def _peak_megabytes(pool: ProcessPoolExecutor, code: Code, job: Job) -> float:
 
 def _release_memory() -> int:
     """Hand freed memory back to the system, or a run that reuses it would seem to need none."""
+    time.sleep(SPARE_SECONDS + 0.2)
     gc.collect()
     if psutil.LINUX:
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)

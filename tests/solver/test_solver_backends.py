@@ -1,5 +1,6 @@
 """The compiled kernels against the torch backend, and the savings that must change no value."""
 
+import threading
 import tracemalloc
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from solver_cases import EVERY_SCHEME, distance, flux_and_gradients, label, layered, pulse
 
 import bcmtorch as bt
+from bcmtorch.solver._numba import memory as tapes
 
 
 @pytest.fixture
@@ -120,6 +122,21 @@ def test_a_sampled_gradient_is_close_to_the_exact_one_at_any_recording_rate(dt, 
         torch.autograd.grad((taper * (flux(speed, each) - observed) ** 2).sum(), speed)[0] for each in (None, interval)
     )
     assert 0 < distance(sampled, exact) < 0.02
+
+
+def test_a_freed_tape_is_used_again_and_then_given_back(monkeypatch):
+    monkeypatch.setattr(tapes, "_spares", {})
+    monkeypatch.setattr(tapes, "SPARE_SECONDS", 0.5)
+    job = "fd4", layered(0.02), bt.Controls((-0.5, 0.5), 1, 4, 0.7)
+    first = survey_and_gradient(*job, duration=3.0)
+    survey_and_gradient(*job, duration=4.0)
+    assert all(map(torch.equal, first, survey_and_gradient(*job, duration=3.0)))
+    tape = tapes.new_tape(2_000_000, np.dtype("float32"))
+    del tape
+    assert tapes._spares
+    for timer in [each for each in threading.enumerate() if isinstance(each, threading.Timer)]:
+        timer.join(5)
+    assert not tapes._spares
 
 
 def test_a_shot_does_not_depend_on_the_others():

@@ -18,6 +18,11 @@ def test_defaults_record_twice_the_probing_time_wherever_the_wave_gets():
     assert survey.receivers.min() < -1.2 and survey.receivers.max() > 1.2
 
 
+def test_a_record_may_end_before_the_pulse_does():
+    short, whole = (bt.simulate(uniform(0.04), CONTROLS, duration=each, scheme="fd4").flux for each in (0.1, 1.4))
+    assert distance(short, whole[..., : short.shape[-1]]) < 1e-5
+
+
 def test_each_shot_may_have_its_own_receivers():
     model, x = layered(0.04), np.linspace(-0.9, 0.9, 12)
     shared = bt.simulate(model, CONTROLS, receivers=x, scheme="fd4").flux

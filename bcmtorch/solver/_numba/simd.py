@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numba
 from llvmlite import binding, ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_jitable, register_model
 
@@ -121,6 +122,29 @@ def store(typing: Any, base: Any, offset: Any, value: Any) -> Any:
         builder.store(vector, _vector_address(context, builder, call, values), align=1)
 
     return types.void(base, offset, value), lower
+
+
+@intrinsic
+def store_past_cache(typing: Any, base: Any, offset: Any, value: Any) -> Any:
+    """For what is not read again soon. The address must be a multiple of the vector's size."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        stored = builder.store(values[2], _vector_address(context, builder, call, values), align=VECTOR_BYTES)
+        stored.set_metadata("nontemporal", builder.module.add_metadata([ir.IntType(32)(1)]))
+
+    return types.void(base, offset, value), lower
+
+
+@intrinsic
+def prefetch(typing: Any, base: Any, offset: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        address = builder.bitcast(_address(context, builder, call, values), cgutils.voidptr_t)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(2), word(1)])  # To read, from the second cache, as data.
+
+    return types.void(base, offset), lower
 
 
 @intrinsic

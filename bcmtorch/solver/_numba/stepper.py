@@ -12,18 +12,12 @@ from .. import _layout as layout
 from .._problem import ALIGNMENT, Problem, Stepper
 from .._schemes import FiniteDifference
 from . import leapfrog, weno, weno_adjoint
+from .memory import aligned, new_tape
 from .simd import VECTOR_BYTES
 from .sweep import CAN_SHARE_A_SHOT, SIGNAL_SPACING, Grid, Job
 
 _CACHE_BYTES = 256 * 1024  # The share of a core's own cache that the rows of one sweep should fit in.
 _LEAST_CELLS_PER_THREAD = 12_000
-
-
-def _aligned(size: int, dtype: Any, allocate: Any = np.zeros) -> Array:
-    """NumPy asks for huge pages, which halves the cost of filling a tape, but does not align to a cache line."""
-    raw = allocate(size + 2 * ALIGNMENT, dtype)
-    start = -raw.ctypes.data % 64 // raw.itemsize
-    return raw[start : start + size]
 
 
 def _grid(problem: Problem) -> Grid:
@@ -60,14 +54,14 @@ class NumbaStepper(Stepper):
         self._none = np.empty(0, self._dtype)
 
     def start(self, initial: Tensor | None = None) -> Array:
-        state = _aligned(self._state_size, self._dtype)
+        state = aligned(self._state_size, self._dtype)
         if initial is not None:
             planes = layout.initial_planes(self.problem, initial)[0]
             self._planes(state)[: len(planes)] = planes
         return state
 
     def copy(self, state: Array) -> Array:
-        copied = _aligned(len(state), self._dtype, np.empty)
+        copied = aligned(len(state), self._dtype, np.empty)
         copied[:] = state
         return copied
 
@@ -77,7 +71,10 @@ class NumbaStepper(Stepper):
     def advance(self, state: Array, first: int, last: int, flux: Tensor | None = None, keep: bool = False) -> Any:
         tape = self._none
         if keep:
-            tape = _aligned(int(self._tape_offsets[last] - self._tape_offsets[first]), self._dtype, np.empty)
+            size = int(self._tape_offsets[last] - self._tape_offsets[first])
+            # Between checkpoints the budget is full, and has no room for spare tapes.
+            whole = last - first == self.problem.steps
+            tape = new_tape(size, self._dtype) if whole else aligned(size, self._dtype, np.empty)
         recorded = self._none if flux is None else flux.numpy().reshape(-1)
         self._run(self._job(state, recorded, tape, (self._none, self._none), first, last), backwards=False)
         return tape
@@ -86,7 +83,7 @@ class NumbaStepper(Stepper):
         source, self._source_stride = layout.adjoint_source(self.problem, flux_gradient)
         self._adjoint, self._flux_gradient = self.start(), np.ascontiguousarray(source.numpy()).reshape(-1)
         control_size = self.problem.wavelet.numel() * self._grid.nx if with_control else 0
-        self._sums = (_aligned(len(self._medium), self._dtype), _aligned(control_size, self._dtype))
+        self._sums = (aligned(len(self._medium), self._dtype), aligned(control_size, self._dtype))
 
     def retreat(self, tape: Array, first: int, last: int) -> None:
         self._run(self._job(self._adjoint, self._flux_gradient, tape, self._sums, first, last), backwards=True)
@@ -144,6 +141,6 @@ class NumbaStepper(Stepper):
             leapfrog.run(job, grid, stencil, levels, backwards, member)
             return
         mean, jump = tuple(map(real, scheme._mean_weights)), tuple(map(real, scheme._jump_weights))
-        scratch = _aligned(weno.SCRATCH_ROWS * (grid.pitch + 2 * ALIGNMENT), self._dtype)
+        scratch = aligned(weno.SCRATCH_ROWS * (grid.pitch + 2 * ALIGNMENT), self._dtype)
         run = weno_adjoint.run if backwards else weno.run
         run(job, grid, weno.Stencil(mean, jump, real(scheme.epsilon), bool(scheme.textbook)), member, scratch)

@@ -6,7 +6,7 @@ from ..._tensors import Array
 from .._arithmetic import central_upwind, runge_kutta, split_layer_rates, weno3_edges, weno5_edges
 from .._layout import HALO
 from .._schemes import STAGE_WEIGHTS
-from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, routine, splat, store
+from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, routine, splat, store, store_past_cache
 from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_even, mirror_odd, swap_float_mode, trail
 
 REACH = 3
@@ -136,7 +136,7 @@ def _keep(job: Job, grid: Grid, stencil: Stencil, step: int, stage: int, i: int)
         for row in range(i if i else -HALO, i + 1 + (HALO if i == box[0] - 1 else 0)):
             to, start = at(tape, field * plane + row * pitch), at(source, field * grid.plane + row * grid.pitch)
             for j in range(box[1] - TAPE_MARGIN, box[2] + TAPE_MARGIN, lanes(source)):
-                store(to, j, load(start, j))
+                store_past_cache(to, j, load(start, j))
 
 
 @inlined

@@ -11,7 +11,7 @@ from .._arithmetic import central_upwind_adjoint, weno3_adjoint, weno5_adjoint
 from .._layout import HALO
 from .._problem import ALIGNMENT
 from .._schemes import STAGE_WEIGHTS
-from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, routine, splat, store
+from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, neighbours, prefetch, routine, splat, store
 from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_even, mirror_odd, swap_float_mode, trail
 from .weno import REACH, Stencil, half_jump, tape_of
 
@@ -44,19 +44,30 @@ def _cell(line: _Line, j: int, stencil: Stencil) -> tuple[Lanes, ...]:
     return weno3_adjoint(v0, v1, v2, v3, v4, epsilon, low_bar, high_bar)
 
 
+@inlined
+def _from_left(before: Lanes, here: Lanes) -> Lanes:
+    return neighbours(before, here, here, 1)[0]
+
+
 @routine
-def _cells_across(line: _Line, stencil: Stencil, out: Pointer, pitch: int, left: int, right: int) -> None:
-    """Seven rows of `out`: what each cell adds to the adjoint of the five around it, and its two edges."""
-    for j in range(left, right, lanes(out)):
+def _cells_across(line: _Line, stencil: Stencil, p_bar: Pointer, p_jump: Pointer, left: int, right: int) -> None:
+    """A cell adds to the adjoint of the five around it. The running sums move on by a lane, and end two cells behind."""
+    sum4 = sum3 = sum2 = sum1 = high = splat(p_bar, 0)
+    for j in range(left + 2 - lanes(p_bar), right + 2, lanes(p_bar)):
         parts = _cell(line, j, stencil)
-        for k in range(7):
-            store(out, j + k * pitch, parts[k])
+        next3 = parts[3] + _from_left(sum4, parts[4])
+        next2 = parts[2] + _from_left(sum3, next3)
+        next1 = parts[1] + _from_left(sum2, next2)
+        store(p_bar, j - 2, parts[0] + _from_left(sum1, next1))
+        store(p_jump, j, parts[5] - _from_left(high, parts[6]))
+        sum4, sum3, sum2, sum1, high = parts[4], next3, next2, next1, parts[6]
 
 
 @routine
 def _cells_down(line: _Line, stencil: Stencil, sums: Pointer, pitch: int, left: int, right: int) -> None:
     """Move the running sums on by a row: the first is now complete. Row 5 gets the jump of p; row 6 carries an edge."""
     for j in range(left, right, lanes(sums)):
+        prefetch(line.p, j + 4 * line.tape_gap)
         parts = _cell(line, j, stencil)
         for k in range(4):
             store(sums, j + k * pitch, load(sums, j + (k + 1) * pitch) + parts[k])
@@ -115,7 +126,7 @@ def _stage_row(job: Job, grid: Grid, stencil: Stencil, scratch: Pointer, step: i
     source = at(job.state, grid.origin + 4 * (2 - stage) * plane)
     medium, gradient = at(job.medium, grid.origin), at(job.medium_gradient, grid.origin)
     tape, tape_pitch, tape_plane = tape_of(job, stencil, step, stage)
-    rate_bar, across, sums = at(scratch, 0), at(scratch, wide), at(scratch, (8 + 7 * stage) * wide)
+    rate_bar, across, sums = at(scratch, 0), at(scratch, wide), at(scratch, (3 + 7 * stage) * wide)
 
     if i == 0:
         recorded = stage == 0 and step % grid.stride == 0
@@ -145,16 +156,13 @@ def _stage_row(job: Job, grid: Grid, stencil: Stencil, scratch: Pointer, step: i
     for j in range(left - 4, right + 4, lanes(source)):
         store(rate_bar, j, load(here, j) + load(here, j + 3 * plane))
     along = _Line(rate_bar, at(here, plane), at(courant2, plane), 1, down.p, at(down.p, tape_plane), 1)
-    _cells_across(along, stencil, across, wide, left - 2, right + 2)
+    _cells_across(along, stencil, across, at(across, wide), left, right)
 
     target = at(job.state, grid.origin + i * pitch + (4 * (3 - stage) if stage else 0) * plane)
     layer_x, sigma_z = at(job.layer_x, 0), splat(source, 2 * at(job.layer_z, i)[0])
     for j in range(left, right, lanes(source)):
-        p_bar = load(sums, j)
-        for k in range(5):
-            p_bar = p_bar + load(across, j + k * wide + 2 - k)
+        p_bar, p_jump = load(sums, j) + load(across, j), load(across, j + wide)
         store(gradient, j, load(gradient, j) + p_bar * load(down.p, j) * weight)
-        p_jump = load(across, j + 5 * wide) - load(across, j + 6 * wide - 1)
         store(gradient, j + plane, load(gradient, j + plane) + _upwind_bar(along, j, stencil, p_jump) * weight)
         _combine(target, j, load(here, j) * (1 - sigma_z) + load(courant2, j) * p_bar, stage, plane)
     for j in range(left, right, lanes(source)):
