@@ -11,7 +11,9 @@ from ..._tensors import Array
 SPARE_SECONDS = 1.0
 _CACHE_LINE = 64
 _WORTH_KEEPING = 4e6  # Bytes.
-_spares: dict[object, Array] = {}
+_ROOM = 1.4  # For a later, longer tape. Pages that are never touched take no memory.
+_SLACK = 1.1  # The most that a tape may occupy, over what it needs.
+_spares: dict[object, tuple[Array, int]] = {}
 
 
 def aligned(size: int, dtype: Any, allocate: Any = np.zeros) -> Array:
@@ -24,18 +26,19 @@ def new_tape(size: int, dtype: Any) -> Array:
     if needed < _WORTH_KEEPING:
         return aligned(size, dtype, np.empty)
     try:
-        raw = _spares.popitem()[1]
-        raw.resize(needed, refcheck=False)  # Its only view is gone. The exact size keeps the gradient in its budget.
+        raw, touched = _spares.popitem()[1]
     except KeyError:
-        raw = np.empty(needed, np.uint8)
+        raw, touched = np.empty(0, np.uint8), 0
+    if needed > len(raw) or touched > _SLACK * needed:
+        raw, touched = np.empty(int(_ROOM * needed), np.uint8), 0
     tape = _view(raw, size, dtype)
-    weakref.finalize(tape, _keep_briefly, raw).atexit = False
+    weakref.finalize(tape, _keep_briefly, raw, max(touched, needed)).atexit = False
     return tape
 
 
-def _keep_briefly(raw: Array) -> None:
+def _keep_briefly(raw: Array, touched: int) -> None:
     key = object()
-    _spares[key] = raw
+    _spares[key] = raw, touched
     timer = threading.Timer(SPARE_SECONDS, _spares.pop, (key, None))
     timer.daemon = True
     timer.start()

@@ -51,7 +51,7 @@ def _from_left(before: Lanes, here: Lanes) -> Lanes:
 
 @routine
 def _cells_across(line: _Line, stencil: Stencil, p_bar: Pointer, p_jump: Pointer, left: int, right: int) -> None:
-    """A cell adds to the adjoint of the five around it. The running sums move on by a lane, and end two cells behind."""
+    """A cell adds to the adjoint of the five around it. The sums move on by a lane, and end two cells behind."""
     sum4 = sum3 = sum2 = sum1 = high = splat(p_bar, 0)
     for j in range(left + 2 - lanes(p_bar), right + 2, lanes(p_bar)):
         parts = _cell(line, j, stencil)
