@@ -11,11 +11,13 @@ from .job import Bcmtorch, Code, Job
 from .race import Row, peak_megabytes, seconds
 
 TASKS = ("forward", "gradient")
-BUDGET = 200e6
+BUDGET = 400e6
 
 
 def _interleaved(runs: Sequence[tuple[Code, Job]], rounds: int) -> np.ndarray:
-    """(run, task): the best time of each."""
+    """(run, task): the best time of each, after compilation."""
+    for code, job in runs:
+        seconds(code, "gradient", replace(job, duration=4 * job.gradient_interval))
     return np.min([[[seconds(code, task, job) for task in TASKS] for code, job in runs] for _ in range(rounds)], 0)
 
 
