@@ -23,6 +23,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
         self.server.requests += 1
         if self.server.stalls:
             self.server.release.wait()
+            return
         self.send_response(self.server.status)
         self.end_headers()
         self.wfile.write(self.server.body)

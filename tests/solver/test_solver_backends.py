@@ -87,6 +87,7 @@ def test_checkpointing_changes_no_value(scheme, backend, memory):
 @pytest.mark.parametrize("scheme", ["weno5", "fd4"])
 def test_the_gradient_keeps_to_its_budget(scheme):
     def peak(memory):
+        tapes._spares.clear()  # One from the run before would hide this run's allocation.
         tracemalloc.start()
         survey_and_gradient(scheme, layered(0.02), bt.Controls((-0.5, 0.5), 2, 4, 0.7), duration=9.0, memory=memory)
         used = tracemalloc.get_traced_memory()[1]
