@@ -142,7 +142,7 @@ def prefetch(typing: Any, base: Any, offset: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         address = builder.bitcast(_address(context, builder, call, values), cgutils.voidptr_t)
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(2), word(1)])  # To read, from the second cache, as data.
+        builder.call(function, [address, word(0), word(3), word(1)])  # To read, into the first cache, as data.
 
     return types.void(base, offset), lower
 
@@ -184,6 +184,11 @@ def neighbours(typing: Any, before: Any, here: Any, after: Any, distance: Any) -
         return context.make_tuple(builder, call.return_type, sides)
 
     return types.UniTuple(here, 2)(before, here, after, types.intp), lower
+
+
+@inlined
+def from_left(before: Lanes, here: Lanes) -> Lanes:
+    return neighbours(before, here, here, 1)[0]
 
 
 def _halves(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, Any, Any]:

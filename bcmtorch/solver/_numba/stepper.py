@@ -140,7 +140,8 @@ class NumbaStepper(Stepper):
             grid = grid._replace(stride=self._source_stride) if backwards else grid
             leapfrog.run(job, grid, stencil, levels, backwards, member)
             return
-        mean, jump = tuple(map(real, scheme._mean_weights)), tuple(map(real, scheme._jump_weights))
+        mean = tuple(map(real, scheme._mean_weights))
+        jump = tuple(map(real, scheme._jump_weights if scheme.textbook else [0]))
         scratch = aligned(weno.SCRATCH_ROWS * (grid.pitch + 2 * ALIGNMENT), self._dtype)
         run = weno_adjoint.run if backwards else weno.run
-        run(job, grid, weno.Stencil(mean, jump, real(scheme.epsilon), bool(scheme.textbook)), member, scratch)
+        run(job, grid, weno.Stencil(mean, jump, real(scheme.epsilon)), member, scratch)

@@ -6,21 +6,25 @@ from ..._tensors import Array
 from .._arithmetic import central_upwind, runge_kutta, split_layer_rates, weno3_edges, weno5_edges
 from .._layout import HALO
 from .._schemes import STAGE_WEIGHTS
-from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, routine, splat, store, store_past_cache
+from .simd import Lanes, Pointer, at, from_left, inlined, kernel, lanes, load, routine, splat, store, store_past_cache
 from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_even, mirror_odd, swap_float_mode, trail
 
 REACH = 3
 TAPE_MARGIN = 8  # Columns kept on each side of a box.
-SCRATCH_ROWS = 40  # Enough for the adjoint too.
+SCRATCH_ROWS = 25  # Enough for the adjoint too.
 
 
 class Stencil(NamedTuple):
-    """The tuples' length is part of their type, so each order is compiled on its own."""
+    """The tuples' lengths are part of their type, so each order and each flux is compiled on its own."""
 
     mean_weights: tuple[float, ...]
-    jump_weights: tuple[float, ...]
+    jump_weights: tuple[float, ...]  # A single zero, unless the flux is the textbook's.
     epsilon: float
-    textbook: bool
+
+
+@inlined
+def is_textbook(stencil: Stencil) -> bool:
+    return len(stencil.jump_weights) > 1
 
 
 @inlined
@@ -32,42 +36,56 @@ def half_jump(w: Pointer, j: int, gap: int, stencil: Stencil) -> Lanes:
     return total
 
 
-@routine
-def _edges(p: Pointer, gap: int, stencil: Stencil, low: Pointer, high: Pointer, left: int, right: int) -> None:
-    epsilon = splat(p, stencil.epsilon)
-    for j in range(left, right, lanes(p)):
-        v0, v1, v2, v3, v4 = load(p, j - 2 * gap), load(p, j - gap), load(p, j), load(p, j + gap), load(p, j + 2 * gap)
-        if len(stencil.mean_weights) == 3:
-            low_edge, high_edge = weno5_edges(v0, v1, v2, v3, v4, epsilon)
-        else:
-            low_edge, high_edge = weno3_edges(v0, v1, v2, v3, v4, epsilon)
-        store(low, j, low_edge)
-        store(high, j, high_edge)
+@inlined
+def five_cells(p: Pointer, j: int, gap: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    return load(p, j - 2 * gap), load(p, j - gap), load(p, j), load(p, j + gap), load(p, j + 2 * gap)
 
 
-@routine
-def _fluxes(
-    before: Pointer,
-    after: Pointer,
-    w: Pointer,
-    gap: int,
-    upwind: Pointer,
-    stencil: Stencil,
-    w_flux: Pointer,
-    p_flux: Pointer,
-    left: int,
-    right: int,
+@inlined
+def _edges(p: Pointer, j: int, gap: int, stencil: Stencil) -> tuple[Lanes, Lanes]:
+    v0, v1, v2, v3, v4 = five_cells(p, j, gap)
+    if len(stencil.mean_weights) == 3:
+        return weno5_edges(v0, v1, v2, v3, v4, splat(p, stencil.epsilon))
+    return weno3_edges(v0, v1, v2, v3, v4, splat(p, stencil.epsilon))
+
+
+@inlined
+def _store_fluxes(
+    before: Lanes, after: Lanes, w: Pointer, j: int, gap: int, upwind: Lanes, stencil: Stencil, to: Pointer, pitch: int
 ) -> None:
-    """w* and p* on the faces before the cells at `w`."""
-    for j in range(left, right, lanes(w)):
-        mean = splat(w, 0)
-        for k in range(len(stencil.mean_weights)):
-            mean = mean + (load(w, j + k * gap) + load(w, j - (k + 1) * gap)) * stencil.mean_weights[k]
-        w_star, p_star = central_upwind(load(before, j), load(after, j), mean, load(upwind, j))
-        if stencil.textbook:
-            p_star = p_star + half_jump(w, j, gap, stencil) / (2 * load(upwind, j))
-        store(w_flux, j, w_star)
-        store(p_flux, j, p_star)
+    """w*, and a row later p*, on the face before cell j."""
+    mean = splat(w, 0)
+    for k in range(len(stencil.mean_weights)):
+        mean = mean + (load(w, j + k * gap) + load(w, j - (k + 1) * gap)) * stencil.mean_weights[k]
+    w_star, p_star = central_upwind(before, after, mean, upwind)
+    if is_textbook(stencil):
+        p_star = p_star + half_jump(w, j, gap, stencil) / (2 * upwind)
+    store(to, j, w_star)
+    store(to, j + pitch, p_star)
+
+
+@routine
+def _top_faces(
+    p: Pointer, medium: Pointer, grid: Grid, stencil: Stencil, edge: Pointer, fluxes: Pointer, left: int, right: int
+) -> None:
+    """`edge` holds the lower edges of the row above, and gets this row's."""
+    wz, upwind = at(p, 2 * grid.plane), at(medium, 2 * grid.plane)
+    for j in range(left, right, lanes(p)):
+        low, high = _edges(p, j, grid.pitch, stencil)
+        _store_fluxes(load(edge, j), low, wz, j, grid.pitch, load(upwind, j), stencil, fluxes, grid.pitch)
+        store(edge, j, high)
+
+
+@routine
+def _left_faces(
+    p: Pointer, medium: Pointer, grid: Grid, stencil: Stencil, fluxes: Pointer, left: int, right: int
+) -> None:
+    """The first face is of no use, since the cell before it is left out."""
+    wx, upwind, last = at(p, grid.plane), at(medium, grid.plane), splat(p, 0)
+    for j in range(left, right, lanes(p)):
+        low, high = _edges(p, j, 1, stencil)
+        _store_fluxes(from_left(last, high), low, wx, j, 1, load(upwind, j), stencil, fluxes, grid.pitch)
+        last = high
 
 
 class _Row(NamedTuple):
@@ -118,12 +136,18 @@ def _layer_cells(row: _Row, grid: Grid, layer_x: Pointer, half_sigma_z: float, l
 
 
 @inlined
+def undamped_columns(grid: Grid, i: int, left: int, right: int) -> tuple[int, int]:
+    begin = min(max(left, grid.inner_left), right) if i < grid.inner_rows else right
+    return begin, max(min(right, grid.inner_right), begin)
+
+
+@inlined
 def tape_of(job: Job, stencil: Stencil, step: int, stage: int) -> tuple[Pointer, int, int]:
     """Where the cell (0, 0) of this stage's p would lie on the tape, and the tape's pitch and plane."""
     box = at(job.boxes, 3 * step)
     pitch = box[2] - box[1] + 2 * TAPE_MARGIN
     plane = (box[0] + 2 * HALO) * pitch
-    start = at(job.tape_offsets, step)[0] + stage * (3 if stencil.textbook else 1) * plane
+    start = at(job.tape_offsets, step)[0] + stage * (3 if is_textbook(stencil) else 1) * plane
     return at(job.tape, start + HALO * pitch + TAPE_MARGIN - box[1]), pitch, plane
 
 
@@ -132,7 +156,7 @@ def _keep(job: Job, grid: Grid, stencil: Stencil, step: int, stage: int, i: int)
     """Copy this row of the stage's input to the tape; the halo's rows go with the first and the last."""
     box, source = at(job.boxes, 3 * step), at(job.state, grid.origin + 4 * stage * grid.plane)
     tape, pitch, plane = tape_of(job, stencil, step, stage)
-    for field in range(3 if stencil.textbook else 1):
+    for field in range(3 if is_textbook(stencil) else 1):
         for row in range(i if i else -HALO, i + 1 + (HALO if i == box[0] - 1 else 0)):
             to, start = at(tape, field * plane + row * pitch), at(source, field * grid.plane + row * grid.pitch)
             for j in range(box[1] - TAPE_MARGIN, box[2] + TAPE_MARGIN, lanes(source)):
@@ -144,35 +168,25 @@ def _stage_row(job: Job, grid: Grid, stencil: Stencil, scratch: Pointer, step: i
     box, pitch, plane = at(job.boxes, 3 * step), grid.pitch, grid.plane
     left, right, cell = box[1], box[2], grid.origin + i * grid.pitch
     p, medium = at(job.state, cell + 4 * stage * plane), at(job.medium, cell)
-    wx, wz = at(p, plane), at(p, 2 * plane)
-    # Rows of scratch: the edges and the fluxes across x, then what each stage hands from a row to the next.
-    low, high, across = at(scratch, 0), at(scratch, 2 * pitch), at(scratch, 4 * pitch)
-    carried = at(scratch, (7 + 6 * stage) * pitch)
-    above, below = at(carried, (i & 1) * 3 * pitch), at(carried, (~i & 1) * 3 * pitch)
-    top, bottom = at(above, pitch), at(below, pitch)
+    # Rows of scratch: the fluxes across x, then what each stage hands from a row to the next.
+    across, edge = at(scratch, 0), at(scratch, (3 + 5 * stage) * pitch)
+    top, bottom = at(edge, (1 + 2 * (i & 1)) * pitch), at(edge, (3 - 2 * (i & 1)) * pitch)
     if i == 0:
         mirror_odd(p, pitch, HALO, at(job.profile, 0), at(job.wavelet, 3 * step + stage)[0], left, right)
-        mirror_even(wz, pitch, REACH, left, right)
-        _edges(at(p, -pitch), pitch, stencil, low, below, left, right)
-        _edges(p, pitch, stencil, low, above, left, right)
-        _fluxes(below, low, wz, pitch, at(medium, 2 * plane), stencil, top, at(top, pitch), left, right)
+        mirror_even(at(p, 2 * plane), pitch, REACH, left, right)
+        for k in range(-1, 1):  # The mirror's row is wanted for its edges alone.
+            _top_faces(at(p, k * pitch), at(medium, k * pitch), grid, stencil, edge, top, left, right)
         if stage == 0 and len(job.flux) and step % grid.stride == 0:
             for j in range(left, right, lanes(p)):
                 store(job.flux, step // grid.stride * grid.nx + j, -load(top, j))
     if len(job.tape):
         _keep(job, grid, stencil, step, stage, i)
-    _edges(at(p, pitch), pitch, stencil, low, below, left, right)
-    upwind_below = at(medium, 2 * plane + pitch)
-    _fluxes(above, low, at(wz, pitch), pitch, upwind_below, stencil, bottom, at(bottom, pitch), left, right)
-    _edges(at(p, -1), 1, stencil, low, high, left, right + 2)
-    _fluxes(high, at(low, 1), wx, 1, at(medium, plane), stencil, across, at(across, pitch), left, right + 1)
+    _top_faces(at(p, pitch), at(medium, pitch), grid, stencil, edge, bottom, left, right)
+    _left_faces(at(p, -1), at(medium, -1), grid, stencil, across, left, right + 2)
 
     target = at(job.state, cell + (4 * stage + 4 if stage < 2 else 0) * plane)
-    row = _Row(at(job.state, cell), p, target, medium, across, top, bottom, STAGE_WEIGHTS[stage])
-    begin = end = right
-    if i < grid.inner_rows:
-        begin = min(max(left, grid.inner_left), right)
-        end = max(min(right, grid.inner_right), begin)
+    row = _Row(at(job.state, cell), p, target, medium, at(across, 1), top, bottom, STAGE_WEIGHTS[stage])
+    begin, end = undamped_columns(grid, i, left, right)
     _layer_cells(row, grid, at(job.layer_x, 0), at(job.layer_z, i)[0], left, begin)
     _inner_cells(row, grid, begin, end)
     _layer_cells(row, grid, at(job.layer_x, 0), at(job.layer_z, i)[0], end, right)

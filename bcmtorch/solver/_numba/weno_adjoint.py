@@ -4,16 +4,18 @@ Its first field is the adjoint of p/c², since c² then multiplies p alone and t
 are mirrored at the surface as the forward ones are, which makes the top rows like any others.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from ..._tensors import Array
-from .._arithmetic import central_upwind_adjoint, weno3_adjoint, weno5_adjoint
+from .._arithmetic import central_upwind_adjoint, weno3_adjoint, weno5_adjoint_from_parts, weno5_parts
 from .._layout import HALO
 from .._problem import ALIGNMENT
 from .._schemes import STAGE_WEIGHTS
-from .simd import Lanes, Pointer, at, inlined, kernel, lanes, load, neighbours, prefetch, routine, splat, store
+from .simd import Lanes, Pointer, at, from_left, inlined, kernel, lanes, load, prefetch, routine, splat, store
 from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_even, mirror_odd, swap_float_mode, trail
-from .weno import REACH, Stencil, half_jump, tape_of
+from .weno import REACH, Stencil, five_cells, half_jump, is_textbook, tape_of, undamped_columns
+
+_Rows: TypeAlias = tuple[Pointer, ...]
 
 
 class _Line(NamedTuple):
@@ -29,46 +31,63 @@ class _Line(NamedTuple):
 
 
 @inlined
-def _cell(line: _Line, j: int, stencil: Stencil) -> tuple[Lanes, ...]:
-    rate, w, gap, p, far = line.rate_bar, line.w_bar, line.gap, line.p, line.tape_gap
-    rate_here, w_here, epsilon = load(rate, j), load(w, j), splat(p, stencil.epsilon)
+def _smoothness(line: _Line, j: int, stencil: Stencil) -> tuple[Lanes, ...]:
+    """For WENO5. Found a vector ahead of its use, since a cell's whole chain is too long for a core to overlap."""
+    v0, v1, v2, v3, v4 = five_cells(line.p, j, line.tape_gap)
+    return weno5_parts(v1 - v0, v2 - v1, v3 - v2, v4 - v3, splat(line.p, stencil.epsilon))
+
+
+@inlined
+def _cell(line: _Line, j: int, stencil: Stencil, smoothness: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    rate, w, gap = line.rate_bar, line.w_bar, line.gap
+    rate_here, w_here = load(rate, j), load(w, j)
     _, low_bar = central_upwind_adjoint(
         load(rate, j - gap) - rate_here, load(w, j - gap) - w_here, load(line.upwind, j)
     )
     high_bar, _ = central_upwind_adjoint(
         rate_here - load(rate, j + gap), w_here - load(w, j + gap), load(line.upwind, j + gap)
     )
-    v0, v1, v2, v3, v4 = load(p, j - 2 * far), load(p, j - far), load(p, j), load(p, j + far), load(p, j + 2 * far)
+    v0, v1, v2, v3, v4 = five_cells(line.p, j, line.tape_gap)
     if len(stencil.mean_weights) == 3:
-        return weno5_adjoint(v0, v1, v2, v3, v4, epsilon, low_bar, high_bar)
-    return weno3_adjoint(v0, v1, v2, v3, v4, epsilon, low_bar, high_bar)
+        return weno5_adjoint_from_parts(v0, v1, v2, v3, v4, smoothness, low_bar, high_bar)
+    return weno3_adjoint(v0, v1, v2, v3, v4, splat(rate, stencil.epsilon), low_bar, high_bar)
 
 
 @inlined
-def _from_left(before: Lanes, here: Lanes) -> Lanes:
-    return neighbours(before, here, here, 1)[0]
+def _prefetch_all(rows: _Rows, j: int) -> None:
+    """The loops that compute much fetch for those that only move data."""
+    for k in range(len(rows)):
+        prefetch(rows[k], j)
 
 
 @routine
-def _cells_across(line: _Line, stencil: Stencil, p_bar: Pointer, p_jump: Pointer, left: int, right: int) -> None:
+def _cells_across(
+    line: _Line, stencil: Stencil, p_bar: Pointer, p_jump: Pointer, left: int, right: int, soon: _Rows
+) -> None:
     """A cell adds to the adjoint of the five around it. The sums move on by a lane, and end two cells behind."""
     sum4 = sum3 = sum2 = sum1 = high = splat(p_bar, 0)
-    for j in range(left + 2 - lanes(p_bar), right + 2, lanes(p_bar)):
-        parts = _cell(line, j, stencil)
-        next3 = parts[3] + _from_left(sum4, parts[4])
-        next2 = parts[2] + _from_left(sum3, next3)
-        next1 = parts[1] + _from_left(sum2, next2)
-        store(p_bar, j - 2, parts[0] + _from_left(sum1, next1))
-        store(p_jump, j, parts[5] - _from_left(high, parts[6]))
+    first = left + 2 - lanes(p_bar)
+    ahead = _smoothness(line, first, stencil)
+    for j in range(first, right + 2, lanes(p_bar)):
+        _prefetch_all(soon, j)
+        smoothness, ahead = ahead, _smoothness(line, j + lanes(p_bar), stencil)
+        parts = _cell(line, j, stencil, smoothness)
+        next3 = parts[3] + from_left(sum4, parts[4])
+        next2 = parts[2] + from_left(sum3, next3)
+        next1 = parts[1] + from_left(sum2, next2)
+        store(p_bar, j - 2, parts[0] + from_left(sum1, next1))
+        store(p_jump, j, parts[5] - from_left(high, parts[6]))
         sum4, sum3, sum2, sum1, high = parts[4], next3, next2, next1, parts[6]
 
 
 @routine
-def _cells_down(line: _Line, stencil: Stencil, sums: Pointer, pitch: int, left: int, right: int) -> None:
+def _cells_down(line: _Line, stencil: Stencil, sums: Pointer, pitch: int, left: int, right: int, soon: _Rows) -> None:
     """Move the running sums on by a row: the first is now complete. Row 5 gets the jump of p; row 6 carries an edge."""
+    ahead = _smoothness(line, left, stencil)
     for j in range(left, right, lanes(sums)):
-        prefetch(line.p, j + 4 * line.tape_gap)
-        parts = _cell(line, j, stencil)
+        _prefetch_all(soon, j)
+        smoothness, ahead = ahead, _smoothness(line, min(j + lanes(sums), right - lanes(sums)), stencil)
+        parts = _cell(line, j, stencil, smoothness)
         for k in range(4):
             store(sums, j + k * pitch, load(sums, j + (k + 1) * pitch) + parts[k])
         store(sums, j + 4 * pitch, parts[4])
@@ -79,7 +98,7 @@ def _cells_down(line: _Line, stencil: Stencil, sums: Pointer, pitch: int, left: 
 @inlined
 def _upwind_bar(line: _Line, j: int, stencil: Stencil, p_jump: Lanes) -> Lanes:
     total = (load(line.rate_bar, j - line.gap) - load(line.rate_bar, j)) * p_jump
-    if stencil.textbook:
+    if is_textbook(stencil):
         total = total - _w_jump_bar(line, j) * half_jump(line.w, j, line.tape_gap, stencil) / load(line.upwind, j)
     return total
 
@@ -95,7 +114,7 @@ def _w_bar(line: _Line, j: int, stencil: Stencil) -> Lanes:
     for k in range(len(weights)):
         weight = weights[k] - weights[k + 1] if k + 1 < len(weights) else weights[k]
         total = total + (load(line.rate_bar, j - (k + 1) * gap) - load(line.rate_bar, j + (k + 1) * gap)) * weight
-    if stencil.textbook:
+    if is_textbook(stencil):
         for k in range(len(weights)):
             change = _w_jump_bar(line, j - k * gap) - _w_jump_bar(line, j + (k + 1) * gap)
             total = total + change * stencil.jump_weights[k]
@@ -103,13 +122,49 @@ def _w_bar(line: _Line, j: int, stencil: Stencil) -> Lanes:
 
 
 @inlined
-def _combine(target: Pointer, j: int, value: Lanes, stage: int, plane: int) -> None:
+def _combine(target: Pointer, j: int, value: Lanes, weight: float, first: bool, plane: int) -> None:
     """The step's input also went straight into its second and third stages."""
-    if stage == 0:
+    if first:
         here = load(target, j)
         store(target, j, here + (value + 0.75 * load(target, j + 4 * plane) - here * STAGE_WEIGHTS[2]))
     else:
-        store(target, j, value * STAGE_WEIGHTS[stage])
+        store(target, j, value * weight)
+
+
+class _Row(NamedTuple):
+    along: _Line
+    down: _Line
+    p_bar_down: Pointer
+    p_bar_across: Pointer
+    p_jump_across: Pointer
+    courant2: Pointer
+    gradient: Pointer
+    target: Pointer
+    weight: float
+
+
+@inlined
+def _finish_row(row: _Row, job: Job, grid: Grid, stencil: Stencil, first: bool, i: int, left: int, right: int) -> None:
+    """Add to the medium's gradient, and write the adjoint of the stage's input. `first`: of a step's stages."""
+    along, down, gradient, target, weight, plane = row.along, row.down, row.gradient, row.target, row.weight, grid.plane
+    here, layer_x, sigma_z = down.rate_bar, at(job.layer_x, 0), splat(target, 2 * at(job.layer_z, i)[0])
+    for j in range(left, right, lanes(target)):
+        p_bar = load(row.p_bar_down, j) + load(row.p_bar_across, j)
+        upwind_bar = _upwind_bar(along, j, stencil, load(row.p_jump_across, j))
+        store(gradient, j, load(gradient, j) + p_bar * load(down.p, j) * weight)
+        store(gradient, j + plane, load(gradient, j + plane) + upwind_bar * weight)
+        _combine(target, j, load(here, j) * (1 - sigma_z) + load(row.courant2, j) * p_bar, weight, first, plane)
+    for j in range(left, right, lanes(target)):
+        wx_bar = load(along.w_bar, j) * (1 - 2 * load(layer_x, j)) + _w_bar(along, j, stencil)
+        wz_bar = load(down.w_bar, j) * (1 - sigma_z) + _w_bar(down, j, stencil)
+        _combine(target, j + plane, wx_bar, weight, first, plane)
+        _combine(target, j + 2 * plane, wz_bar, weight, first, plane)
+    begin, end = undamped_columns(grid, i, left, right)
+    for start, stop in ((left, begin), (end, right)):
+        for j in range(start, stop, lanes(target)):
+            sigma_x = 2 * load(layer_x, j)
+            split_bar = load(here, j + 3 * plane) * (1 - sigma_x) - load(here, j) * (sigma_x - sigma_z)
+            _combine(target, j + 3 * plane, split_bar, weight, first, plane)
 
 
 @inlined
@@ -136,6 +191,8 @@ def _stage_row(job: Job, grid: Grid, stencil: Stencil, scratch: Pointer, step: i
         for k in range(7):
             for j in range(left, right, lanes(source)):
                 store(sums, j + k * wide, 0)
+    here, courant2 = at(source, i * pitch), at(medium, i * pitch)
+    inputs_across = at(here, plane), at(here, 3 * plane), at(courant2, plane)
     for row in range(i + 2 if i else -2, i + 3):
         line = _down(source, medium, tape, grid, tape_pitch, tape_plane, row)
         if row == 0 and len(job.control_gradient):
@@ -145,33 +202,27 @@ def _stage_row(job: Job, grid: Grid, stencil: Stencil, scratch: Pointer, step: i
                 total = 2 * (load(sums, j + 3 * wide) + load(sums, j + 4 * wide)) + load(line.w_bar, j)
                 total = total + load(line.upwind, j) * w_flux_bar
                 store(job.control_gradient, (3 * step + stage) * grid.nx + j, total * -weight)
-        _cells_down(line, stencil, sums, wide, left, right)
+        out = at(gradient, 2 * plane + row * pitch)
+        below = at(line.rate_bar, 2 * pitch), at(line.w_bar, 2 * pitch), at(line.upwind, 2 * pitch)
+        _cells_down(line, stencil, sums, wide, left, right, (out, at(line.p, 3 * tape_pitch), *below, *inputs_across))
         if 0 <= row < rows:
-            out = at(gradient, 2 * plane + row * pitch)
             for j in range(left, right, lanes(source)):
                 store(out, j, load(out, j) + _upwind_bar(line, j, stencil, load(sums, j + 5 * wide)) * weight)
 
     down = _down(source, medium, tape, grid, tape_pitch, tape_plane, i)
-    here, courant2, gradient = down.rate_bar, at(medium, i * pitch), at(gradient, i * pitch)
+    gradient = at(gradient, i * pitch)
     for j in range(left - 4, right + 4, lanes(source)):
         store(rate_bar, j, load(here, j) + load(here, j + 3 * plane))
     along = _Line(rate_bar, at(here, plane), at(courant2, plane), 1, down.p, at(down.p, tape_plane), 1)
-    _cells_across(along, stencil, across, at(across, wide), left, right)
-
     target = at(job.state, grid.origin + i * pitch + (4 * (3 - stage) if stage else 0) * plane)
-    layer_x, sigma_z = at(job.layer_x, 0), splat(source, 2 * at(job.layer_z, i)[0])
-    for j in range(left, right, lanes(source)):
-        p_bar, p_jump = load(sums, j) + load(across, j), load(across, j + wide)
-        store(gradient, j, load(gradient, j) + p_bar * load(down.p, j) * weight)
-        store(gradient, j + plane, load(gradient, j + plane) + _upwind_bar(along, j, stencil, p_jump) * weight)
-        _combine(target, j, load(here, j) * (1 - sigma_z) + load(courant2, j) * p_bar, stage, plane)
-    for j in range(left, right, lanes(source)):
-        sigma_x = 2 * load(layer_x, j)
-        _combine(target, j + plane, load(along.w_bar, j) * (1 - sigma_x) + _w_bar(along, j, stencil), stage, plane)
-        _combine(target, j + 2 * plane, load(down.w_bar, j) * (1 - sigma_z) + _w_bar(down, j, stencil), stage, plane)
-        if i >= grid.inner_rows or not grid.inner_left <= j < grid.inner_right:
-            split_bar = load(here, j + 3 * plane) * (1 - sigma_x) - load(here, j) * (sigma_x - sigma_z)
-            _combine(target, j + 3 * plane, split_bar, stage, plane)
+    later = (target, at(target, plane), at(target, 2 * plane), gradient, at(gradient, plane), courant2)
+    _cells_across(along, stencil, across, at(across, wide), left, right, later)
+
+    cells = _Row(along, down, sums, across, at(across, wide), courant2, gradient, target, weight)
+    if stage == 0:  # Spelled out, so that the loops are compiled without this branch.
+        _finish_row(cells, job, grid, stencil, True, i, left, right)
+    else:
+        _finish_row(cells, job, grid, stencil, False, i, left, right)
 
 
 @kernel
