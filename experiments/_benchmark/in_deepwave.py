@@ -14,7 +14,7 @@ from torch import Tensor
 
 import bcmtorch as bt
 
-from .job import Job
+from .job import Job, send_back
 
 COURANT = 0.86  # In Deepwave's own measure, whose limit is 0.866.
 WEIGHTS = (14 / 12, -1 / 12)
@@ -31,7 +31,7 @@ class Deepwave:
     def gradient(self, job: Job) -> Tensor:
         speed = job.model.speed.clone().requires_grad_()
         for controls in job.batches:
-            (self._record(job, speed, controls, rows=1).square().sum() / 2).backward()
+            send_back(self._record(job, speed, controls, rows=1))
         assert speed.grad is not None
         return speed.grad
 

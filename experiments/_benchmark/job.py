@@ -54,6 +54,11 @@ class Job:
         return replace(self, model=bt.VelocityModel(speed, model.spacing, model.x0 - more * model.spacing))
 
 
+def send_back(records: Tensor) -> None:
+    """The records are their own adjoint source. A loss's temporary arrays would be counted as the code's memory."""
+    records.backward(records.detach())
+
+
 class Code(Protocol):
     def forward(self, job: Job) -> object: ...
 
@@ -79,7 +84,7 @@ class Bcmtorch:
     def gradient(self, job: Job) -> Tensor:
         model = job.model.with_speed(job.model.speed.clone().requires_grad_())
         for controls in job.batches:
-            (self._simulate(job, model, controls).square().sum() / 2).backward()
+            send_back(self._simulate(job, model, controls))
         assert model.speed.grad is not None
         return model.speed.grad
 

@@ -27,12 +27,16 @@ def _shots(job: Job, count: int) -> Job:
 
 
 def against_torch(job: Job, rounds: int) -> list[Row]:
-    """A short record, so that torch ends soon. No cell is skipped, since torch would skip none."""
-    job = replace(_shots(job, job.threads), duration=8 * job.controls.delay)
-    compiled, plain = Bcmtorch("weno5", skip=False), Bcmtorch("weno5", "torch", memory=6e9, skip=False)
-    times = _interleaved([(compiled, job), (plain, job)], rounds)
+    """One shot a thread. Only the kernels can skip cells, so they are timed both ways."""
+    job, kernels = (
+        _shots(job, job.threads),
+        {"default": Bcmtorch("weno5"), "no skipping": Bcmtorch("weno5", skip=False)},
+    )
+    *compiled, plain = _interleaved([(code, job) for code in (*kernels.values(), Bcmtorch("weno5", "torch"))], rounds)
     return [
-        {"task": task, "kernels, s": a, "torch, s": b, "ratio": b / a} for task, a, b in zip(TASKS, *times, strict=True)
+        {"kernels": name, "task": task, "kernels, s": a, "torch, s": b, "ratio": b / a}
+        for name, times in zip(kernels, compiled, strict=True)
+        for task, a, b in zip(TASKS, times, plain, strict=True)
     ]
 
 
