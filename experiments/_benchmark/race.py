@@ -4,6 +4,7 @@ import ctypes
 import gc
 import importlib.util
 import multiprocessing
+import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
@@ -51,7 +52,8 @@ def race(job: Job, codes: dict[str, Code], rounds: int, advance: Callable[[], No
         for name, pool in pools.items():
             flux = pool.submit(_warm_up, codes[name], sample).result()
             rows[name] = {"code": name, "forward": float("inf"), "gradient": float("inf")}
-            rows[name] |= {"megabytes": _peak_megabytes(pool, codes[name], job), "error": _distance(flux, converged)}
+            peaks = [_peak_megabytes(pool, codes[name], job) for _ in range(5)]  # The allocator moves it by a tenth.
+            rows[name] |= {"megabytes": statistics.median(peaks), "error": _distance(flux, converged)}
             advance()
         for _ in range(rounds):
             for name, pool in pools.items():

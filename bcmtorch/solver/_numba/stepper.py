@@ -17,7 +17,7 @@ from .simd import VECTOR_BYTES
 from .sweep import CAN_SHARE_A_SHOT, SIGNAL_SPACING, Grid, Job
 
 _CACHE_BYTES = 256 * 1024  # The share of a core's own cache that the rows of one sweep should fit in.
-_LEAST_CELLS_PER_THREAD = 12_000
+_LEAST_WORK_PER_THREAD = 60_000  # Cells of finite differences; with fewer, sharing a shot gains nothing.
 
 
 def _grid(problem: Problem) -> Grid:
@@ -48,7 +48,8 @@ class NumbaStepper(Stepper):
         self.state_bytes = self._state_size * self._dtype.itemsize
         self._tape_offsets = np.concatenate([[0], np.cumsum(_taped_elements(problem))])
         self.tape_ends = self._tape_offsets * self._dtype.itemsize
-        useful = min(grid.nz * grid.nx // _LEAST_CELLS_PER_THREAD, grid.nz // 24)
+        work = grid.nz * grid.nx * (1 if isinstance(problem.scheme, FiniteDifference) else 5)
+        useful = min(work // _LEAST_WORK_PER_THREAD, grid.nz // 24)
         self._team = max(1, min(threads, useful)) if CAN_SHARE_A_SHOT else 1
         self._signals = np.zeros(SIGNAL_SPACING * (self._team + 1), np.int64)
         self._none = np.empty(0, self._dtype)
