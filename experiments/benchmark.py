@@ -119,6 +119,7 @@ def draw(rows: list[Row]) -> Figure:
         bars = axes.barh([row["code"] for row in rows], [row[key] for row in rows], color=colours, log=True)
         axes.bar_label(bars, fmt=lambda value: f"{float(f'{value:.2g}'):g}", padding=2)
         axes.set_xlabel(label)
+        axes.tick_params("x", which="minor", labelbottom=False)
         axes.margins(x=0.2)
     figure.axes[0].invert_yaxis()
     return figure

@@ -6,20 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag
 
-from .._interpolation import lagrange_stencil
 from .._progress import progress_bar
 from .._resources import available_memory, require_memory
-from .._tensors import Array, TensorLike, as_positions, like, positive_number
+from .._tensors import Array, TensorLike, as_positions, positive_number
 from ..controls import Controls
 from ..errors import ModelError, SettingsError, SurveyError
 from ..model import VelocityModel, check_speed
 from ..survey import Survey
 from ._acquisition import check_resolution, default_columns, default_interval, source_span
 from ._backends import resolve_backend
-from ._grid import LAYER, Extension
+from ._grid import Extension
 from ._propagation import Budget, propagate
+from ._receivers import at_receivers, receiver_stencils
 from ._schemes import FiniteDifference, Weno, resolve_scheme
 from ._setup import Setup, cropped
 
@@ -83,7 +82,7 @@ def simulate(
     memory, tape_stride = positive_number(memory, "memory"), _tape_stride(setup, gradient_interval)
 
     wavelet, wavelet_peak = normalised(setup.wavelet(controls).reshape(1, -1))
-    columns, weights = _receiver_stencils(setup.grid, np.atleast_2d(positions))
+    columns, weights = receiver_stencils(setup.grid, np.atleast_2d(positions))
     shots, size = controls.n_space, _group_size(setup)
     traces = []
     with progress_bar("Simulating shots", shots, progress) as advance:
@@ -99,7 +98,7 @@ def simulate(
                 problem, offset = cropped(problem, setup.boxes(profiles, columns[own]))
             flux = propagate(problem, backend, Budget(memory, stated, len(profiles) / shots), advance)
             scale = peaks * wavelet_peak * setup.flux_unit
-            traces.append(_at_receivers(flux, columns[own] - offset, weights[own], scale))
+            traces.append(at_receivers(flux, columns[own] - offset, weights[own], scale))
     flux = traces[0] if len(traces) == 1 else torch.cat(traces)
     try:
         return Survey(controls, flux, positions, setup.dt)
@@ -187,24 +186,3 @@ def normalised(rows: Tensor) -> tuple[Tensor, Tensor]:
     peaks = rows.abs().amax(1, keepdim=True)
     peaks = torch.where(peaks > 0, peaks, torch.ones_like(peaks))
     return rows / peaks, peaks
-
-
-def _receiver_stencils(grid: Extension, positions: Array) -> tuple[Array, Array]:
-    """Columns and weights, each (1 or shot, receiver, tap). Receivers on cell centres need one tap."""
-    cells = (positions - grid.x[LAYER]) / grid.model.spacing
-    if np.abs(cells - cells.round()).max() < 1e-6:
-        return LAYER + cells.round().astype(np.int64)[..., None], np.ones((*cells.shape, 1))
-    columns, weights = lagrange_stencil(np.arange(grid.shape[1] - 2.0 * LAYER), cells)
-    return LAYER + columns, weights
-
-
-def _at_receivers(flux: Tensor, columns: Array, weights: Array, scale: Tensor) -> Tensor:
-    """(shot, sample, column) to (shot, receiver, sample), times `scale`. Cropped columns heard nothing."""
-    shots, _, width = flux.shape
-    weights = weights * ((columns >= 0) & (columns < width))
-    rows = flux.transpose(1, 2).reshape(shots * width, -1)
-    columns = columns.clip(0, width - 1) + width * np.arange(shots)[:, None, None]
-    taps = columns.shape[2]
-    scaled = (like(weights, flux) * scale[..., None]).reshape(-1, taps)
-    traces = embedding_bag(like(columns.reshape(-1, taps), flux), rows, per_sample_weights=scaled, mode="sum")
-    return traces.view(shots, columns.shape[1], -1)

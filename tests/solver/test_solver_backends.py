@@ -141,6 +141,17 @@ def test_a_freed_tape_is_used_again_and_then_given_back(monkeypatch):
     assert not tapes._spares
 
 
+def test_receivers_in_any_order_give_the_same_traces_and_gradient():
+    model, controls = layered(0.04), bt.Controls((-0.5, 0.5), 2, 3, 0.7)
+    results = []
+    for order in (torch.arange(3, 40), torch.arange(3, 40).flip(0)):
+        speed = model.speed.clone().requires_grad_()
+        flux = bt.simulate(model.with_speed(speed), controls, receivers=model.x[order], scheme="fd4").flux
+        (flux.square() * order[:, None]).sum().backward()
+        results.append((flux.detach()[:, order.argsort()], speed.grad))
+    assert max(map(distance, *results)) < 1e-6
+
+
 def test_a_shot_does_not_depend_on_the_others():
     model, controls = layered(0.04), bt.Controls((-0.8, 0.8), 5, 3, 0.7)
     together = bt.simulate(model, controls)

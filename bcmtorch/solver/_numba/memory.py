@@ -1,5 +1,6 @@
 """Aligned arrays for the kernels. NumPy asks for huge pages, which torch does not."""
 
+import sys
 import threading
 import weakref
 from typing import Any
@@ -13,11 +14,18 @@ _CACHE_LINE = 64
 _WORTH_KEEPING = 4e6  # Bytes.
 _ROOM = 1.4  # For a later, longer tape. Pages that are never touched take no memory.
 _SLACK = 1.1  # The most that a tape may occupy, over what it needs.
+_NEVER_KEPT = 1 << 25 if sys.platform == "linux" else 0  # glibc returns blocks of this many bytes when they are freed.
 _spares: dict[object, tuple[Array, int]] = {}
 
 
 def aligned(size: int, dtype: Any, allocate: Any = np.zeros) -> Array:
     return _view(allocate(size * dtype.itemsize + _CACHE_LINE, np.uint8), size, dtype)
+
+
+def new_state(size: int, dtype: Any, allocate: Any = np.zeros) -> Array:
+    """Large ones are padded, with pages that stay untouched, or freed checkpoints would add a third to the budget."""
+    padded = max(size, _NEVER_KEPT // dtype.itemsize) if size * dtype.itemsize > _WORTH_KEEPING else size
+    return aligned(padded, dtype, allocate)[:size]
 
 
 def new_tape(size: int, dtype: Any) -> Array:

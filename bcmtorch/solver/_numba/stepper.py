@@ -12,7 +12,7 @@ from .. import _layout as layout
 from .._problem import ALIGNMENT, Problem, Stepper
 from .._schemes import FiniteDifference
 from . import leapfrog, weno, weno_adjoint
-from .memory import aligned, new_tape
+from .memory import aligned, new_state, new_tape
 from .simd import VECTOR_BYTES
 from .sweep import CAN_SHARE_A_SHOT, SIGNAL_SPACING, Grid, Job
 
@@ -55,14 +55,14 @@ class NumbaStepper(Stepper):
         self._none = np.empty(0, self._dtype)
 
     def start(self, initial: Tensor | None = None) -> Array:
-        state = aligned(self._state_size, self._dtype)
+        state = new_state(self._state_size, self._dtype)
         if initial is not None:
             planes = layout.initial_planes(self.problem, initial)[0]
             self._planes(state)[: len(planes)] = planes
         return state
 
     def copy(self, state: Array) -> Array:
-        copied = aligned(len(state), self._dtype, np.empty)
+        copied = new_state(len(state), self._dtype, np.empty)
         copied[:] = state
         return copied
 
