@@ -73,10 +73,14 @@ def seconds(code: Code, task: str, job: Job) -> float:
     return time.perf_counter() - started
 
 
+def compile_for(code: Code, job: Job) -> None:
+    seconds(code, "gradient", replace(job, duration=4 * job.gradient_interval))
+
+
 def peak_megabytes(code: Code, job: Job) -> float:
     """What the gradient adds to a process that has already run a small one."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pool.submit(seconds, code, "gradient", replace(job, duration=4 * job.gradient_interval)).result()
+        pool.submit(compile_for, code, job).result()
         return _peak_megabytes(pool, code, job)
 
 

@@ -8,14 +8,10 @@ import numpy as np
 import bcmtorch as bt
 
 from .job import Bcmtorch, Code, Job
-from .race import Row, peak_megabytes, seconds
+from .race import Row, compile_for, peak_megabytes, seconds
 
 TASKS = ("forward", "gradient")
 BUDGET = 600e6
-
-
-def _compile(code: Code, job: Job) -> None:
-    seconds(code, "gradient", replace(job, duration=4 * job.gradient_interval))
 
 
 def _twice(code: Code, task: str, job: Job) -> tuple[float, float]:
@@ -26,7 +22,7 @@ def _twice(code: Code, task: str, job: Job) -> tuple[float, float]:
 def _interleaved(runs: Sequence[tuple[Code, Job]], rounds: int) -> np.ndarray:
     """(run, task): the best time of each."""
     for code, job in runs:
-        _compile(code, job)
+        compile_for(code, job)
     return np.min([[[_twice(code, task, job) for task in TASKS] for code, job in runs] for _ in range(rounds)], (0, 3))
 
 
@@ -40,7 +36,7 @@ def against_torch(job: Job, rounds: int) -> list[Row]:
     job, kernels = _shots(job, job.threads), [Bcmtorch("weno5"), Bcmtorch("weno5", skip=False)]
     plain = Bcmtorch("weno5", "torch")
     for code in (*kernels, plain):
-        _compile(code, job)
+        compile_for(code, job)
     slow, fast = [], []
     for _ in range(rounds):
         slow.append([seconds(plain, task, job) for task in TASKS])

@@ -18,7 +18,7 @@ from .simd import (
     store,
     store_rounded,
 )
-from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_odd, swap_float_mode, trail
+from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_odd, swap_float_mode, trail, undamped_columns
 
 _PLAIN, _KEEP, _CORRELATE, _KEEP_ROUNDED, _CORRELATE_ROUNDED = range(5)
 _BAND = 8  # Rows that share the cost of finding their pointers.
@@ -201,8 +201,7 @@ def _step_band(job: Job, grid: Grid, stencil: Stencil, step: int, first: int, la
     tape, gradient, width = at(job.tape, offsets[0]), at(job.medium_gradient, cell), right - left
     band = _Band(now, other, at(job.medium, cell), tape, gradient, grid.pitch, first * width - left, width, mode)
     inner = max(0, min(rows, grid.inner_rows - first))
-    begin = min(max(left, grid.inner_left), right)
-    end = max(min(right, grid.inner_right), begin)
+    begin, end = undamped_columns(grid, first, left, right)
     x, z = at(job.layer_x, 0), at(job.layer_z, first)
     _layer_cells(band, stencil, grid, x, z, 0, inner, left, begin)
     if mode == _PLAIN:  # Spelled out, so that the commonest loop is compiled without the tape's branches.

@@ -125,6 +125,12 @@ def finish(signals: Pointer, team: int, sweep: int) -> None:
 
 
 @inlined
+def undamped_columns(grid: Grid, i: int, left: int, right: int) -> tuple[int, int]:
+    begin = min(max(left, grid.inner_left), right) if i < grid.inner_rows else right
+    return begin, max(min(right, grid.inner_right), begin)
+
+
+@inlined
 def mirror_odd(field: Pointer, pitch: int, count: int, surface: Pointer, scale: float, left: int, right: int) -> None:
     """Fill `count` rows above the surface so that the field is odd about scale·surface."""
     for row in range(count):

@@ -7,7 +7,18 @@ from .._arithmetic import central_upwind, runge_kutta, split_layer_rates, weno3_
 from .._layout import HALO
 from .._schemes import STAGE_WEIGHTS
 from .simd import Lanes, Pointer, at, from_left, inlined, kernel, lanes, load, routine, splat, store, store_past_cache
-from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_even, mirror_odd, swap_float_mode, trail
+from .sweep import (
+    FLUSH_DENORMALS,
+    Grid,
+    Job,
+    cancelled,
+    finish,
+    mirror_even,
+    mirror_odd,
+    swap_float_mode,
+    trail,
+    undamped_columns,
+)
 
 REACH = 3
 TAPE_MARGIN = 8  # Columns kept on each side of a box.
@@ -133,12 +144,6 @@ def _layer_cells(row: _Row, grid: Grid, layer_x: Pointer, half_sigma_z: float, l
         _combine(row, j + plane, wx_rate - sigma_x * load(source, j + plane))
         _combine(row, j + 2 * plane, wz_rate - sigma_z * load(source, j + 2 * plane))
         _combine(row, j + 3 * plane, split_rate)
-
-
-@inlined
-def undamped_columns(grid: Grid, i: int, left: int, right: int) -> tuple[int, int]:
-    begin = min(max(left, grid.inner_left), right) if i < grid.inner_rows else right
-    return begin, max(min(right, grid.inner_right), begin)
 
 
 @inlined

@@ -12,8 +12,19 @@ from .._layout import HALO
 from .._problem import ALIGNMENT
 from .._schemes import STAGE_WEIGHTS
 from .simd import Lanes, Pointer, at, from_left, inlined, kernel, lanes, load, prefetch, routine, splat, store
-from .sweep import FLUSH_DENORMALS, Grid, Job, cancelled, finish, mirror_even, mirror_odd, swap_float_mode, trail
-from .weno import REACH, Stencil, five_cells, half_jump, is_textbook, tape_of, undamped_columns
+from .sweep import (
+    FLUSH_DENORMALS,
+    Grid,
+    Job,
+    cancelled,
+    finish,
+    mirror_even,
+    mirror_odd,
+    swap_float_mode,
+    trail,
+    undamped_columns,
+)
+from .weno import REACH, Stencil, five_cells, half_jump, is_textbook, tape_of
 
 _Rows: TypeAlias = tuple[Pointer, ...]
 
