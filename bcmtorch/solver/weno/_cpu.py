@@ -1,4 +1,4 @@
-"""The WENO kernel. The three stages of a step share one sweep, and each row of a stage is linear at first.
+"""The WENO kernel. The three stages of a step share one sweep, and the hybrid scheme's rows are linear at first.
 
 The wave equation is its own adjoint, so for a sampled gradient the linear scheme also runs backwards in time, with the
 record's gradient as its source.
@@ -6,7 +6,7 @@ record's gradient as its source.
 
 from ..._support.tensors import Array
 from .._cpu.points import gather, spread
-from .._cpu.simd import Pointer, at, inlined, kernel, lanes, load, store
+from .._cpu.simd import Pointer, at, inlined, kernel, lanes, load, splat, store
 from .._cpu.sweep import (
     FLUSH_DENORMALS,
     Grid,
@@ -21,6 +21,7 @@ from ._cpu_fronts import CARRIED_ROWS, add_fronts
 from ._cpu_linear import linear_row, top_flux
 from ._cpu_stencil import REACH, Row, Stencil, mirror_fields
 from ._cpu_tape import correlate, is_sampled, keep_sample, keep_stage
+from ._cpu_weighted import weighted_across, weighted_down
 from ._formulas import STAGE_WEIGHTS
 
 FORWARD, SAMPLING, BACKWARD = range(3)  # FORWARD fills the exact tape, if there is one.
@@ -47,10 +48,17 @@ def _output(job: Job, grid: Grid, mode: int, step: int, stage: int, channels: in
 
 
 @inlined
+def _carried(scratch: Pointer, grid: Grid, stage: int) -> Pointer:
+    """What a stage hands from a row to the next. The first row of `scratch` serves all stages."""
+    return at(scratch, (1 + stage * CARRIED_ROWS) * grid.pitch)
+
+
+@inlined
 def _start_stage(
-    job: Job, grid: Grid, stencil: Stencil, mode: int, row: Row, carried: Pointer, spans: Pointer, step: int, stage: int
+    job: Job, grid: Grid, stencil: Stencil, mode: int, row: Row, scratch: Pointer, spans: Pointer, step: int, stage: int
 ) -> None:
     """Before the top row: impose the control, and record the boundary flux."""
+    carried = _carried(scratch, grid, stage)
     left, right, on_surface = at(job.boxes, 3 * step)[1], at(job.boxes, 3 * step)[2], job.source_taps.channels == 0
     control, amplitude = at(job.profile, 0), at(job.wavelet, 3 * step + stage)[0]
     if mode == BACKWARD and on_surface:
@@ -58,11 +66,15 @@ def _start_stage(
     mirror_fields(row.source, grid, control, amplitude, left, right)
     for i in range(0 if _is_linear(stencil, mode) else -2, 0):
         above = Row(row.base, at(row.source, i * grid.pitch), row.target, at(row.medium, i * grid.pitch), 0.0)
-        add_fronts(above, grid, stencil, carried, spans, i, left, right)
+        if len(stencil.hybrid):
+            add_fronts(above, grid, stencil, carried, spans, i, left, right)
+        else:
+            weighted_down(above, grid, stencil, scratch, carried, 0.0, left, right)
     flux, wanted = _output(job, grid, mode, step, stage, grid.nx)
     if wanted and on_surface:
         for j in range(left, right, lanes(flux)):
-            store(flux, j, -(top_flux(row, grid, stencil, j) + load(carried, j)))
+            linear = top_flux(row, grid, stencil, j) if len(stencil.hybrid) else splat(flux, 0)
+            store(flux, j, -(linear + load(carried, j)))
 
 
 @inlined
@@ -89,15 +101,19 @@ def _stage_row(
 ) -> None:
     box, cell, level = at(job.boxes, 3 * step), grid.origin + i * grid.pitch, 4 * grid.plane
     left, right, base = box[1], box[2], at(job.state, cell)
-    target, carried = at(base, (stage + 1) % 3 * level), at(scratch, (1 + stage * CARRIED_ROWS) * grid.pitch)
+    target, carried = at(base, (stage + 1) % 3 * level), _carried(scratch, grid, stage)
     row = Row(base, at(base, stage * level), target, at(job.medium, cell), STAGE_WEIGHTS[stage])
     if i == 0:
-        _start_stage(job, grid, stencil, mode, row, carried, spans, step, stage)
+        _start_stage(job, grid, stencil, mode, row, scratch, spans, step, stage)
     if mode == FORWARD and len(job.tape):
         keep_stage(job, grid, stencil, step, stage, i)
-    linear_row(job, row, grid, stencil, scratch, i, left, right)
-    if not _is_linear(stencil, mode):
-        add_fronts(row, grid, stencil, carried, spans, i, left, right)
+    if len(stencil.hybrid):
+        linear_row(job, row, grid, stencil, scratch, i, left, right)
+        if not _is_linear(stencil, mode):
+            add_fronts(row, grid, stencil, carried, spans, i, left, right)
+    else:
+        weighted_down(row, grid, stencil, scratch, carried, 2 * at(job.layer_z, i)[0], left, right)
+        weighted_across(job, row, grid, stencil, scratch, i, left, right)
     _points(job, grid, mode, row, step, stage, i, left, right)
     if mode == SAMPLING and stage == 0 and is_sampled(job, step):
         keep_sample(job, grid, stencil, row, step, i, left, right)

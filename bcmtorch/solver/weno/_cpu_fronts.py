@@ -1,6 +1,6 @@
-"""What WENO's weights and the textbook flux add to a stage of the linear scheme.
+"""What the hybrid scheme's weights, and its textbook flux, add to a stage of the linear scheme.
 
-The hybrid scheme looks for rough cells first, and visits only the columns around them.
+It looks for rough cells first, and visits only the columns around them.
 """
 
 from .._cpu.simd import Lanes, Pointer, any_above, at, from_left, inlined, lanes, load, routine, splat, store
@@ -21,12 +21,10 @@ def _roughness(p: Pointer, j: int, gap: int, stencil: Stencil) -> Lanes:
 @inlined
 def _departures(p: Pointer, j: int, gap: int, stencil: Stencil, sensitivity: float) -> tuple[Lanes, Lanes]:
     """Of a cell's low and high edge from the linear ones."""
-    share = splat(p, 1)
-    if len(stencil.hybrid):
-        rough = _roughness(p, j, gap, stencil)
-        if not any_above(rough * rough * sensitivity, 1):
-            return splat(p, 0), splat(p, 0)
-        share = switch(rough, splat(p, sensitivity))[0]
+    rough = _roughness(p, j, gap, stencil)
+    if not any_above(rough * rough * sensitivity, 1):
+        return splat(p, 0), splat(p, 0)
+    share = switch(rough, splat(p, sensitivity))[0]
     v0, v1, v2, v3, v4 = five_cells(p, j, gap)
     if order_of(stencil) == 5:
         low, high = weno5_departures(v0, v1, v2, v3, v4, splat(p, stencil.epsilon))
@@ -104,7 +102,7 @@ def add_fronts(
     begin, end = left, right
     if i < 0:
         spans[0], spans[1], spans[2], spans[3] = left, right, left, right
-    elif len(stencil.hybrid) and not len(stencil.textbook):
+    elif not len(stencil.textbook):
         begin, end = _rough_columns(row.source, grid.pitch, stencil, left, right)
     _add_down(row, grid, stencil, carried, i, min(begin, spans[0], spans[2]), max(end, spans[1], spans[3]))
     if begin < end and i >= 0:

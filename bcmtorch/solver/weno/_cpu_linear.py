@@ -2,8 +2,7 @@
 
 from .._cpu.simd import Lanes, Pointer, at, inlined, lanes, load, splat, store
 from .._cpu.sweep import Grid, Job, undamped_columns
-from ._cpu_stencil import Row, Stencil, half_jump, order_of, over_density, upwind_of
-from ._formulas import runge_kutta, split_layer_rates
+from ._cpu_stencil import Row, Stencil, combine, face_mean, half_jump, order_of, over_density, step_in_layer, upwind_of
 from ._linear import linear_half_jump, linear_slope
 
 
@@ -31,11 +30,6 @@ def _unit(stencil: Stencil) -> float:
 
 
 @inlined
-def _combine(row: Row, j: int, rate: Lanes) -> None:
-    store(row.target, j, runge_kutta(load(row.base, j), load(row.source, j), rate, row.weight))
-
-
-@inlined
 def linear_row(
     job: Job, row: Row, grid: Grid, stencil: Stencil, z_rates: Pointer, i: int, left: int, right: int
 ) -> None:
@@ -45,31 +39,22 @@ def linear_row(
     for j in range(left, right, lanes(source)):
         z_rate, push = _differences(row, grid, stencil, 2, j)
         wz_rate = over_density(push, row.medium, j, grid, stencil) * unit - sigma_z * load(source, j + 2 * plane)
-        _combine(row, j + 2 * plane, wz_rate)
+        combine(row, j + 2 * plane, wz_rate)
         store(z_rates, j, z_rate)
     begin, end = undamped_columns(grid, i, left, right)
     for j in range(begin, end, lanes(source)):
         x_rate, push = _differences(row, grid, stencil, 1, j)
-        _combine(row, j + plane, over_density(push, row.medium, j, grid, stencil) * unit)
-        _combine(row, j, load(row.medium, j) * (x_rate + load(z_rates, j)) * unit)
+        combine(row, j + plane, over_density(push, row.medium, j, grid, stencil) * unit)
+        combine(row, j, load(row.medium, j) * (x_rate + load(z_rates, j)) * unit)
     for side in range(2):
         for j in range(end if side else left, right if side else begin, lanes(source)):
             x_rate, push = _differences(row, grid, stencil, 1, j)
-            sigma_x, p, split = 2 * load(layer_x, j), load(source, j), load(source, j + 3 * plane)
-            wx_rate = over_density(push, row.medium, j, grid, stencil) * unit - sigma_x * load(source, j + plane)
-            p_rate, split_rate = split_layer_rates(
-                p, split, x_rate * unit, load(z_rates, j) * unit, load(row.medium, j), sigma_x, sigma_z
-            )
-            _combine(row, j, p_rate)
-            _combine(row, j + plane, wx_rate)
-            _combine(row, j + 3 * plane, split_rate)
+            push, sigma_x = over_density(push, row.medium, j, grid, stencil) * unit, 2 * load(layer_x, j)
+            step_in_layer(row, grid, j, x_rate * unit, load(z_rates, j) * unit, push, sigma_x, sigma_z)
 
 
 @inlined
 def top_flux(row: Row, grid: Grid, stencil: Stencil, j: int) -> Lanes:
     """w* on the top faces."""
-    wz, pitch = at(row.source, 2 * grid.plane), grid.pitch
-    total = 2 * load(upwind_of(row.medium, grid, stencil, 2), j) * half_jump(row.source, j, pitch, stencil)
-    for k in range(len(stencil.mean_weights)):
-        total = total + (load(wz, j + k * pitch) + load(wz, j - (k + 1) * pitch)) * stencil.mean_weights[k]
-    return total
+    damping = 2 * load(upwind_of(row.medium, grid, stencil, 2), j) * half_jump(row.source, j, grid.pitch, stencil)
+    return face_mean(at(row.source, 2 * grid.plane), j, grid.pitch, stencil) + damping

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple, TypeAlias
 
-from .._cpu.simd import Lanes, Pointer, allow_in_kernels, at, inlined, load, routine, splat
+from .._cpu.simd import Lanes, Pointer, allow_in_kernels, at, inlined, load, routine, splat, store
 from .._cpu.sweep import Grid, mirror_even, mirror_odd
 from .._layout import HALO
 from . import _formulas, _linear
+from ._formulas import runge_kutta, split_layer_rates
 from ._linear import clear_of_top
 
 allow_in_kernels(_formulas)
@@ -76,8 +77,34 @@ def five_cells(p: Pointer, j: int, gap: int) -> tuple[Lanes, Lanes, Lanes, Lanes
 
 
 @inlined
+def combine(row: Row, j: int, rate: Lanes) -> None:
+    store(row.target, j, runge_kutta(load(row.base, j), load(row.source, j), rate, row.weight))
+
+
+@inlined
+def step_in_layer(
+    row: Row, grid: Grid, j: int, x_rate: Lanes, z_rate: Lanes, push: Lanes, sigma_x: Lanes, sigma_z: Lanes
+) -> None:
+    """Step p, wx and the split field in the absorbing layer, from δw* along each axis and δp*/ρ along x."""
+    p, wx, split = load(row.source, j), load(row.source, j + grid.plane), load(row.source, j + 3 * grid.plane)
+    p_rate, split_rate = split_layer_rates(p, split, x_rate, z_rate, load(row.medium, j), sigma_x, sigma_z)
+    combine(row, j, p_rate)
+    combine(row, j + grid.plane, push - sigma_x * wx)
+    combine(row, j + 3 * grid.plane, split_rate)
+
+
+@inlined
+def face_mean(w: Pointer, j: int, gap: int, stencil: Stencil) -> Lanes:
+    """½(w⁻ + w⁺) on the face before cell j, along the axis whose cells are `gap` apart."""
+    total = splat(w, 0)
+    for k in range(len(stencil.mean_weights)):
+        total = total + (load(w, j + k * gap) + load(w, j - (k + 1) * gap)) * stencil.mean_weights[k]
+    return total
+
+
+@inlined
 def half_jump(w: Pointer, j: int, gap: int, stencil: Stencil) -> Lanes:
-    """½(w⁺ − w⁻) on the face before cell j, along the axis whose cells are `gap` apart."""
+    """½(w⁺ − w⁻) on the same face."""
     total = splat(w, 0)
     for k in range(len(stencil.jump_weights)):
         total = total + (load(w, j + k * gap) - load(w, j - (k + 1) * gap)) * stencil.jump_weights[k]
