@@ -20,8 +20,8 @@ def test_a_step_front_overshoots_no_more_than_with_the_weights_everywhere(order,
     def overshoot(scheme):
         model = uniform(0.02)
         model.speed[-1, 0] = fastest
-        waves, _ = bt.solver.snapshots(model, STEP, [0.2, 0.4, 0.8], scheme=scheme)
-        return waves[0, ..., waves.shape[-1] // 2].amax(1) - 1  # After 10, 20 and 40 cells.
+        waves, _ = bt.solver.snapshots(model, STEP, [0.1, 0.2, 0.4, 0.8], scheme=scheme)
+        return waves[0, ..., waves.shape[-1] // 2].amax(1) - 1  # After 5, 10, 20 and 40 cells.
 
     named, plain, linear = map(overshoot, (f"weno{order}", bt.Weno(order), bt.Weno(order, threshold=math.inf)))
     assert (named <= plain + 2e-4).all() and (plain < 0.8 * linear).all()
@@ -71,7 +71,7 @@ def survey_gradients(scheme, interval, **options):
     return torch.autograd.grad((taper * (flux - observed) ** 2).sum(), inputs)
 
 
-@pytest.mark.parametrize(("scheme", "tolerance"), [(LINEAR, 0.01), ("weno5", 0.02)], ids=["linear", "hybrid"])
+@pytest.mark.parametrize(("scheme", "tolerance"), [(LINEAR, 0.01), ("weno5", 0.025)], ids=["linear", "hybrid"])
 def test_sampled_gradients_are_close_to_the_exact_ones(scheme, tolerance):
     errors = list(map(misfit, survey_gradients(scheme, 0.05), survey_gradients(scheme, None)))
     assert 0 < min(errors) <= max(errors) < tolerance

@@ -7,7 +7,7 @@ from .._cpu.sweep import Grid, mirror_even, mirror_odd
 from .._layout import HALO
 from . import _formulas, _linear
 from ._formulas import runge_kutta, split_layer_rates
-from ._linear import clear_of_top
+from ._linear import alertness
 
 allow_in_kernels(_formulas)
 allow_in_kernels(_linear)
@@ -49,7 +49,7 @@ def order_of(stencil: Stencil) -> int:
 @inlined
 def sensitivity_down(stencil: Stencil, row: int) -> float:
     """Of the switch along z."""
-    return stencil.sensitivity if clear_of_top(row, order_of(stencil)) else 0
+    return stencil.sensitivity * alertness(row, order_of(stencil)) ** 2
 
 
 @inlined

@@ -16,15 +16,15 @@ weno5_departures, weno3_departures = formulas["weno5_departures"], formulas["wen
 weno5_adjoint, weno3_adjoint = formulas["weno5_adjoint"], formulas["weno3_adjoint"]
 linear_edges, linear_adjoint = formulas["linear_edges"], formulas["linear_adjoint"]
 roughness, switch, blend_adjoint = formulas["roughness"], formulas["switch"], formulas["blend_adjoint"]
-clear_of_top = formulas["clear_of_top"]
+alertness = formulas["alertness"]
 
 
 @triton.jit
 def _switch(rough: Lanes, i: Lanes, down: tl.constexpr, order: tl.constexpr, sensitivity: tl.constexpr) -> Any:
     """For a cell in row `i`."""
-    if down:
-        rough = tl.where(clear_of_top(i, order), rough, 0)
-    return switch(rough, sensitivity)
+    alert = alertness(i, order) if down else 1
+    share, slope = switch(rough * alert, sensitivity)
+    return share, slope * alert
 
 
 @triton.jit

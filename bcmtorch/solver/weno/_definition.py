@@ -13,7 +13,7 @@ from ...errors import SettingsError
 from .._problem import Problem, X, Z, windows
 from .._scheme import Scheme
 from ._formulas import STAGE_WEIGHTS, central_upwind, runge_kutta, split_layer_rates, weno3_edges, weno5_edges
-from ._linear import clear_of_top, linear_edges, roughness, switch
+from ._linear import alertness, linear_edges, roughness, switch
 
 _CONTRAST_MARGIN = 1.25  # Among single cells of air, the eigenvalues call for up to 1.19.
 
@@ -111,7 +111,7 @@ class WenoDefinition(Scheme):
             return low, high
         rough = roughness(v0, v1, v2, v3, v4, self.order)
         if axis == Z:  # The first row is the mirror's.
-            rough = rough * clear_of_top(torch.arange(-1, rough.shape[Z] - 1, device=rough.device)[:, None], self.order)
+            rough = rough * alertness(torch.arange(-1, rough.shape[Z] - 1, device=rough.device)[:, None], self.order)
         share, _ = switch(rough, self._sensitivity)
         linear_low, linear_high = linear_edges(v0, v1, v2, v3, v4, self.order)
         return torch.lerp(linear_low, low, share), torch.lerp(linear_high, high, share)

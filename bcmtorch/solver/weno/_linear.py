@@ -46,13 +46,14 @@ def roughness(v0: Lanes, v1: Lanes, v2: Lanes, v3: Lanes, v4: Lanes, order: int)
     return (v0 + v4) - 4 * (v1 + v3) + 6 * v2 if order == 5 else (v1 + v3) - 2 * v2
 
 
-def clear_of_top(row: Lanes, order: int) -> Lanes:
-    """Whether the weights may act along z in this row. At order 5 they keep out of the top three.
+def alertness(row: Lanes, order: int) -> Lanes:
+    """The factor on the roughness along z in this row. At order 5 it is 3/128, 1/16 and 1/4 in the top three.
 
     The mirror image meets the field there with a kink, which is no front. Weights that act on it distort what a control
-    sends out, and that harms BCM. At order 3, a step needs them from its first cell on.
+    sends out, and that harms BCM. With much smaller factors, a step overshoots more than under weights everywhere.
     """
-    return row >= (3 if order == 5 else -3)
+    depth = row * (row + 1) if order == 5 else 0 * row + 12  # 0, 2, 6, 12, …, on both sides of the surface.
+    return (3 + 5 * (depth >= 2) + 24 * (depth >= 6) + 96 * (depth >= 12)) * (1 / 128)
 
 
 def switch(rough: Lanes, sensitivity: Lanes) -> Lanes:
