@@ -8,6 +8,7 @@ Finished cases are kept in the folder, so the same command continues an interrup
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from enum import StrEnum
 from itertools import product
 from pathlib import Path
@@ -61,7 +62,7 @@ def main(
             for case, result in run(truth, missing, effort, seed):
                 with atomic_path(paths[case]) as scratch:
                     np.savez(scratch, **result)
-                print(f"{name}, low cut {case[1]}, {case[2]}: {result['before']:.2f}% to {result['after']:.2f}%")
+                print(f"{name}, low cut {case[1]}, {case[2]}: {errors_in_words(result)}")
     results = {case: dict(np.load(path)) for case, path in paths.items()}
     Console(width=160).print(table(results))
     with atomic_path(out / "starts.png") as scratch:
@@ -106,16 +107,19 @@ def run(truth: bt.VelocityModel, cases: list[Case], effort: float, seed: int) ->
     for low_cut in dict.fromkeys(case[1] for case in cases):
         corner, order = LOW_CUTS[low_cut]
         survey = bt.degrade(clean, noise=NOISE, low_cut=corner, low_cut_order=order, seed=seed)
-        found = {
-            "BCM": bt.reconstruct(survey, grid=truth).model,
-            "tomography": tomography(truth, plan.controls, low_cut, seed),
-        }
+        found = {}
+        with suppress(bt.errors.SurveyError):  # BCM refuses data that have too little at low frequencies.
+            found["BCM"] = bt.reconstruct(survey, grid=truth).model
+        found["tomography"] = tomography(truth, plan.controls, low_cut, seed)
         chosen = next(iter(fwi.try_starts(found, survey, finest_spacing=finest, **shared)))
         # All starts share one schedule, and bounds that are wider than a guess would have set for itself.
         schedule = fwi.plan_schedule(found[chosen], survey, scheme="fd4", effort=effort, finest_spacing=finest)
         bounds = (0.7 * found[chosen].speed.min().item(), 1.4 * found[chosen].speed.max().item())
         starts = found | guesses(truth)
         for case in (each for each in cases if each[1] == low_cut):
+            if case[2] not in starts:
+                yield case, {"chosen": chosen}
+                continue
             start, began = starts[case[2]], time.process_time()
             model = bt.refine(start, survey, schedule=schedule, bounds=bounds, **shared).model
             before, after = (100 * bt.metrics.mean_relative_error(each, truth) for each in (start, model))
@@ -123,12 +127,16 @@ def run(truth: bt.VelocityModel, cases: list[Case], effort: float, seed: int) ->
             yield case, {"speed": model.speed.numpy(), "chosen": chosen} | scores
 
 
+def errors_in_words(result: dict[str, Any]) -> str:
+    return "{before:.1f} → {after:.1f}".format(**result) if "speed" in result else "refused"
+
+
 def table(results: dict[Case, dict[str, Any]]) -> Table:
-    seconds = np.mean([result["seconds"] for result in results.values()])
+    seconds = np.mean([result["seconds"] for result in results.values() if "speed" in result])
     title = f"Mean error in per cent, before → after {seconds:.0f} s of processor time"
     rows = Table("model", "low cut", "automatic choice", *STARTS, title=title, box=box.MARKDOWN)
     for name, low_cut in dict.fromkeys(case[:2] for case in results):
-        cells = ("{before:.1f} → {after:.1f}".format(**results[name, low_cut, start]) for start in STARTS)
+        cells = (errors_in_words(results[name, low_cut, start]) for start in STARTS)
         rows.add_row(name, low_cut, str(results[name, low_cut, "BCM"]["chosen"]), *cells)
     return rows
 
@@ -140,7 +148,7 @@ def figure(truths: dict[str, bt.VelocityModel], results: dict[Case, dict[str, An
         top, bottom = column.subfigures(2, height_ratios=[1, 3])
         axes = top.subplots()
         for index, start in enumerate(STARTS):
-            errors = [results[name, low_cut, start]["after"] for low_cut in LOW_CUTS]
+            errors = [results[name, low_cut, start].get("after", np.nan) for low_cut in LOW_CUTS]
             bars = axes.bar(np.arange(len(LOW_CUTS)) + 0.13 * (index - 3), errors, 0.12, label=start)
             axes.bar_label(bars, fmt="%.1f", fontsize=7)
         axes.set_xticks(range(len(LOW_CUTS)), [f"low cut: {low_cut}" for low_cut in LOW_CUTS])
@@ -150,6 +158,7 @@ def figure(truths: dict[str, bt.VelocityModel], results: dict[Case, dict[str, An
         models = {"truth": truth} | {
             f"from {start}, low cut: {low_cut}": truth.with_speed(results[name, low_cut, start]["speed"])
             for low_cut, start in product(pictured, FOUND)
+            if "speed" in results[name, low_cut, start]
         }
         bt.plots.models(models, ax=bottom.subplots(len(models), sharex=True), length_unit="m", speed_unit="m/s")
     return page
