@@ -152,6 +152,23 @@ def at(typing: Any, base: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def anchored(typing: Any, base: Any, offset: Any) -> Any:
+    """`at`, hidden from the optimiser, for a loop to reach many rows from.
+
+    LLVM would otherwise give each row a pointer of its own to advance, and keep most of those on the stack.
+    """
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        address = _address(context, builder, call, values)
+        result = builder.asm(ir.FunctionType(address.type, [address.type]), "", "=r,0", [address], side_effect=False)
+        result.attributes.add("readnone")
+        result.attributes.add("nounwind")
+        return result
+
+    return types.CPointer(base.dtype)(base, offset), lower
+
+
+@intrinsic
 def load(typing: Any, base: Any, offset: Any) -> Any:
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
         return builder.load(_vector_address(context, builder, call, values), align=1)

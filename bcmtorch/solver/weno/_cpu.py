@@ -18,7 +18,7 @@ from .._cpu.sweep import (
 )
 from .._layout import HALO
 from ._cpu_fronts import CARRIED_ROWS, add_fronts
-from ._cpu_linear import linear_row, top_flux
+from ._cpu_linear import BAND, linear_across, linear_down, top_flux
 from ._cpu_stencil import REACH, Row, Stencil, mirror_fields
 from ._cpu_tape import correlate, is_sampled, keep_sample, keep_stage
 from ._cpu_weighted import weighted_across, weighted_down
@@ -49,8 +49,8 @@ def _output(job: Job, grid: Grid, mode: int, step: int, stage: int, channels: in
 
 @inlined
 def _carried(scratch: Pointer, grid: Grid, stage: int) -> Pointer:
-    """What a stage hands from a row to the next. The first row of `scratch` serves all stages."""
-    return at(scratch, (1 + stage * CARRIED_ROWS) * grid.pitch)
+    """What a stage hands from a row to the next. The first rows of `scratch`, a band's, serve all stages."""
+    return at(scratch, (BAND + stage * CARRIED_ROWS) * grid.pitch)
 
 
 @inlined
@@ -96,29 +96,50 @@ def _is_linear(stencil: Stencil, mode: int) -> bool:
 
 
 @inlined
-def _stage_row(
-    job: Job, grid: Grid, stencil: Stencil, mode: int, scratch: Pointer, spans: Pointer, step: int, stage: int, i: int
+def _row(job: Job, grid: Grid, stage: int, i: int) -> Row:
+    cell, level = grid.origin + i * grid.pitch, 4 * grid.plane
+    base = at(job.state, cell)
+    return Row(
+        base, at(base, stage * level), at(base, (stage + 1) % 3 * level), at(job.medium, cell), STAGE_WEIGHTS[stage]
+    )
+
+
+@inlined
+def _stage_band(
+    job: Job,
+    grid: Grid,
+    stencil: Stencil,
+    mode: int,
+    scratch: Pointer,
+    spans: Pointer,
+    step: int,
+    stage: int,
+    front: int,
 ) -> None:
-    box, cell, level = at(job.boxes, 3 * step), grid.origin + i * grid.pitch, 4 * grid.plane
-    left, right, base = box[1], box[2], at(job.state, cell)
-    target, carried = at(base, (stage + 1) % 3 * level), _carried(scratch, grid, stage)
-    row = Row(base, at(base, stage * level), target, at(job.medium, cell), STAGE_WEIGHTS[stage])
-    if i == 0:
-        _start_stage(job, grid, stencil, mode, row, scratch, spans, step, stage)
-    if mode == FORWARD and len(job.tape):
-        keep_stage(job, grid, stencil, step, stage, i)
+    box, carried = at(job.boxes, 3 * step), _carried(scratch, grid, stage)
+    first, last, left, right = max(front, 0), min(front + BAND, box[0]), box[1], box[2]
+    if first >= last:
+        return
+    if first == 0:
+        _start_stage(job, grid, stencil, mode, _row(job, grid, stage, 0), scratch, spans, step, stage)
     if len(stencil.hybrid):
-        linear_row(job, row, grid, stencil, scratch, i, left, right)
-        if not _is_linear(stencil, mode):
-            add_fronts(row, grid, stencil, carried, spans, i, left, right)
-    else:
-        weighted_down(row, grid, stencil, scratch, carried, 2 * at(job.layer_z, i)[0], left, right)
-        weighted_across(job, row, grid, stencil, scratch, i, left, right)
-    _points(job, grid, mode, row, step, stage, i, left, right)
-    if mode == SAMPLING and stage == 0 and is_sampled(job, step):
-        keep_sample(job, grid, stencil, row, step, i, left, right)
-    if mode == BACKWARD and stage == 2 and is_sampled(job, step):
-        correlate(job, grid, stencil, row, step, i, left, right)
+        linear_down(job, _row(job, grid, stage, first), grid, stencil, scratch, first, last, left, right)
+    for i in range(first, last):
+        row = _row(job, grid, stage, i)
+        if mode == FORWARD and len(job.tape):
+            keep_stage(job, grid, stencil, step, stage, i)
+        if len(stencil.hybrid):
+            linear_across(job, row, grid, stencil, at(scratch, (i - first) * grid.pitch), i, left, right)
+            if not _is_linear(stencil, mode):
+                add_fronts(row, grid, stencil, carried, spans, i, left, right)
+        else:
+            weighted_down(row, grid, stencil, scratch, carried, 2 * at(job.layer_z, i)[0], left, right)
+            weighted_across(job, row, grid, stencil, scratch, i, left, right)
+        _points(job, grid, mode, row, step, stage, i, left, right)
+        if mode == SAMPLING and stage == 0 and is_sampled(job, step):
+            keep_sample(job, grid, stencil, row, step, i, left, right)
+        if mode == BACKWARD and stage == 2 and is_sampled(job, step):
+            correlate(job, grid, stencil, row, step, i, left, right)
 
 
 @kernel
@@ -129,12 +150,11 @@ def run(job: Job, grid: Grid, stencil: Stencil, mode: int, thread: int, scratch:
             break
         step = job.last - 1 - sweep if mode == BACKWARD else job.first + sweep
         rows = job.boxes[3 * step]
-        for front in range(rows + 2 * REACH):
+        for front in range(0, rows + 2 * REACH, BAND):
             if job.threads > 1:
-                trail(signals, job.threads, sweep, front, front + 3 * REACH + HALO + 1)
+                trail(signals, job.threads, sweep, front, front + 3 * REACH + HALO + BAND)
             for stage in range(3):
-                i = front - stage * REACH
-                if 0 <= i < rows:
-                    _stage_row(job, grid, stencil, mode, at(scratch, 0), at(spans, stage * SPANS), step, stage, i)
+                own_spans = at(spans, stage * SPANS)
+                _stage_band(job, grid, stencil, mode, at(scratch, 0), own_spans, step, stage, front - stage * REACH)
         finish(signals, job.threads, sweep)
     swap_float_mode(float_mode)
