@@ -14,6 +14,7 @@ FLOOR = 1e-6  # The paper's ε; below it the quadratures' own errors show.
 MARGIN = 3.0  # Over the most negative eigenvalue, which measures the error of the Gram matrix.
 LEAST_MARGIN = 1.5  # The same under `Residual`: just enough to keep the matrix safely positive.
 HIGHEST_FLOOR = 3e-3  # A larger λ_min/λ_max may just as well come from having few controls.
+HIGHEST_ASYMMETRY = 6e-4  # More comes from errors that λ_min shows, or from uneven gains, which do little harm.
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,13 @@ def check_regularisation(regularisation: Regularisation) -> None:
         )
 
 
-def factorise(gram: Tensor, products: Tensor, regularisation: Regularisation, *, cover_floor: bool = False) -> Factor:
+def factorise(
+    gram: Tensor, products: Tensor, regularisation: Regularisation, *, cover_floor: bool = False, asymmetry: float = 0.0
+) -> Factor:
     """With `cover_floor`, a positive λ_min also counts as an error of the data, as dissipation makes one.
 
     That pays only if the edges are corrected: the reference can imitate Tikhonov's term, but not the dissipation.
+    Errors of both signs can cancel in λ_min. So ε also covers the unsymmetric part, which is half the `asymmetry`.
     """
     eigenvalues = torch.linalg.eigvalsh(gram)
     largest = eigenvalues[-1]
@@ -84,7 +88,7 @@ def factorise(gram: Tensor, products: Tensor, regularisation: Regularisation, *,
     least = -eigenvalues[0] / largest
     if regularisation is None:
         error = torch.maximum(least, (-least).clamp(max=HIGHEST_FLOOR)) if cover_floor else least
-        epsilon = (MARGIN * error).clamp(min=FLOOR)
+        epsilon = (MARGIN * error).clamp(min=max(FLOOR, min(asymmetry, HIGHEST_ASYMMETRY) / 2))
     elif isinstance(regularisation, Residual):
         epsilon = (LEAST_MARGIN * least).clamp(
             min=_by_residual(gram.detach(), products.detach(), regularisation.tolerance)

@@ -108,7 +108,7 @@ def reconstruct(
             part = screen.window(*bounds) if screen.localised else screen
             gram, products = gram_of(responses), coordinate_products(responses)
             gram = (gram + gram.T) / 2
-            factor = factorise(gram, products, regularisation, cover_floor=options.correct_edges)
+            factor = factorise(gram, products, regularisation, cover_floor=options.correct_edges, asymmetry=asymmetry)
             wavelet = responses.wavelet[: responses.n_time * responses.per_delay + 1]
             estimate = follow_rays(factor, products, part, wavelet, controls.delay, options)
             losses.append(_checks.lost_flux(responses, part))
@@ -164,9 +164,10 @@ def reconstruct_from_products(
     if columns.shape[1] != 3:
         raise SettingsError(f"the products must have three columns, for 1, x and z, not {columns.shape[1]}.")
     columns = torch.stack([columns[:, 0], columns[:, 1] - screen.gamma.mean() * columns[:, 0], columns[:, 2]], 1)
-    factor = factorise(matrix, columns, regularisation, cover_floor=options.correct_edges)
+    asymmetry = _checks.asymmetry(gram)
+    factor = factorise(matrix, columns, regularisation, cover_floor=options.correct_edges, asymmetry=asymmetry)
     estimate = follow_rays(factor, columns, screen, fine_wavelet(controls, matrix), controls.delay, options)
-    diagnostics = _diagnostics(factor, _checks.asymmetry(gram), controls.n_space, 1)
+    diagnostics = _diagnostics(factor, asymmetry, controls.n_space, 1)
     return _result(
         estimate, screen, chosen_grid(grid, estimate, controls.support, screen.spacing / 8), diagnostics, gram
     )

@@ -91,6 +91,15 @@ def test_regularisation_and_asymmetry_grow_with_the_noise():
     assert found[2].asymmetry / found[1].asymmetry == pytest.approx(5, rel=0.3)
 
 
+def test_an_error_that_the_eigenvalues_hide_is_still_regularised():
+    survey = survey_of("lenses")
+    gram, products = bt.bcm.gram_matrix(survey), bt.bcm.harmonic_products(survey)
+    gram, noise = (gram + gram.T) / 2, torch.randn(gram.shape, generator=torch.Generator().manual_seed(0))
+    skew = (noise - noise.T) * (gram.norm() / (noise - noise.T).norm())
+    found = [bt.bcm.reconstruct_from_products(gram + size * skew, products, CONTROLS) for size in (0, 1e-4, 1e-2)]
+    assert [each.diagnostics.regularisation for each in found] == pytest.approx([1e-6, 1e-4, 3e-4], abs=1e-5)
+
+
 def test_diagnostics_are_those_of_the_gram_matrix():
     diagnostics, gram = result_of("lenses").diagnostics, bt.bcm.gram_matrix(survey_of("lenses")).numpy()
     eigenvalues = np.linalg.eigvalsh(gram)
