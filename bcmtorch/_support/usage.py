@@ -1,5 +1,7 @@
 """What a process has used and said: its peak memory, and its warnings."""
 
+import ctypes
+import gc
 import sys
 import warnings
 from collections.abc import Iterator
@@ -29,6 +31,14 @@ def recorded_warnings() -> Iterator[list[str]]:
         yield noted
     finally:
         warnings.showwarning = show
+
+
+def return_freed_memory() -> None:
+    """Figures hold themselves alive until a full collection, and glibc then keeps their pages."""
+    gc.collect()
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Other C libraries lack it.
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def peak_memory(device: str) -> tuple[int, int]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from lightning.pytorch.loggers import TensorBoardLogger
 
+from .._support.usage import return_freed_memory
 from ._data import Batch
 from ._objective import Evaluation
 
@@ -18,6 +19,7 @@ def log_iteration(module: Any, batch: Batch, evaluation: Evaluation, values: dic
         ):
             for name, picture in _pictures(module, batch, evaluation).items():
                 logger.experiment.add_image(name, picture, module.iteration, dataformats="HWC")
+            return_freed_memory()
 
 
 def _pictures(module: Any, batch: Batch, evaluation: Evaluation) -> dict[str, np.ndarray]:

@@ -49,7 +49,9 @@ class ObservedSurvey(Observed):
                 f"{positions.min():g} to {positions.max():g}. Give both the same origin and units."
             )
         shots, columns = live.any(1).nonzero()[:, 0], live.any(0).nonzero()[:, 0]
-        live, flux = live[shots[:, None], columns], survey.flux.detach()[shots[:, None], columns]
+        flux = survey.flux.detach()
+        if live.shape != (len(shots), len(columns)):  # Otherwise a copy would only double the memory.
+            live, flux = live[shots[:, None], columns], flux[shots[:, None], columns]
         positions = positions[shots[:, None].to(positions.device), columns.to(positions.device)].clamp(left, right)
         if (positions == positions[0]).all():
             positions = positions[0]
