@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -22,13 +22,22 @@ from ._optimisers import searches_lines
 RATIO = 1.5  # Between the frequencies of consecutive bands, at most.
 GRID = 1.5  # The last band's cells per wavelength, over the least that the scheme needs.
 WEAK = 0.08  # The echoes of a contrast in log c below this need more cells to stand above the grid's error.
-SMOOTHING = 0.07  # In shortest wavelengths.
 CELLS_PER_THREAD = 4  # Of a GPU's resident threads: about what hides the latency of its memory. Not measured.
 MOST_GPU_SHOTS = 16  # Beyond this, the stored fields would outgrow the gradient's memory budget.
 COSTLY = 3.0  # A scheme whose cell-step costs more than so many of fd4's gets fewer iterations and coarser grids.
-# The first band's iterations, the power of the period by which they decline, and that by which the spacing grows.
+
+
+class _Pace(NamedTuple):
+    iterations: int  # Of the first band.
+    decline: float  # The power of the period by which they fall.
+    coarsening: float  # The power of the period by which the spacing grows.
+    smoothing: float  # In shortest wavelengths.
+
+
 # Where low bands are cheap, they get finer grids than their waves need, since their signal is weak.
-CHEAP_PACE, COSTLY_PACE = (100, 0.0, 0.7), (85, 0.25, 1.0)
+CHEAP_PACE = _Pace(iterations=100, decline=0.0, coarsening=0.7, smoothing=0.07)
+# Fewer iterations reach the detail only with less smoothing. Chosen on seed 1 of the four generated models.
+COSTLY_PACE = _Pace(iterations=100, decline=0.25, coarsening=1.0, smoothing=0.042)
 
 
 def plan_schedule(
@@ -85,7 +94,9 @@ def plan_schedule(
     highest = min(highest, slow / (cells * finest))
     lowest = min(lowest, highest)
 
-    iterations, decline, coarsening = COSTLY_PACE if refinement_scheme(scheme).relative_cost > COSTLY else CHEAP_PACE
+    iterations, decline, coarsening, smoothing = (
+        COSTLY_PACE if refinement_scheme(scheme).relative_cost > COSTLY else CHEAP_PACE
+    )
     first = effort * iterations
     highest = min(highest, lowest * RATIO ** max(first / 3 - 1, 0))  # Few iterations go to the cheap bands.
     frequencies = np.geomspace(lowest, highest, 1 + math.ceil(math.log(highest / lowest, RATIO) - 0.1))
@@ -106,7 +117,7 @@ def plan_schedule(
             spacing=_rounded(min(slow / (cells * highest) * (highest / frequency) ** coarsening, coarsest), finest),
             iterations=math.ceil(thrift * first * (lowest / frequency) ** decline - 1e-3),
             shots=shots,
-            smoothing=SMOOTHING * slow / frequency,
+            smoothing=smoothing * slow / frequency,
         )
         for frequency in frequencies
     ]

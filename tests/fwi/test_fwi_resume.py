@@ -81,7 +81,7 @@ def test_a_run_keeps_its_own_bands_when_the_defaults_have_changed(small, tmp_pat
     options = {"checkpoint": tmp_path / "state.pt", "resume": True, "schedule": None, "effort": 0.03}
     first = small.refine(**options)
     assert torch.load(options["checkpoint"])["settings"]["used"]["optimiser"] == {"class": "Adam", "step": 0.05}
-    monkeypatch.setattr(_schedule, "SMOOTHING", 0.2)
+    monkeypatch.setattr(_schedule, "CHEAP_PACE", _schedule.CHEAP_PACE._replace(smoothing=0.2))
     with pytest.warns(BcmtorchWarning, match="another schedule.*defaults have changed"):
         assert small.refine(**options).schedule == first.schedule
     with pytest.raises(SettingsError, match="another schedule"):
