@@ -11,7 +11,7 @@ from .job import Bcmtorch, Code, Job, Row, compile_for, seconds
 from .memory import new_worker, peak_megabytes, wait_for_spare_tapes
 from .race import TASKS, Effort, best_seconds
 
-BUDGET = 100e6
+BUDGET = 110e6
 
 
 def _interleaved(runs: Sequence[tuple[Code, Job]], effort: Effort) -> np.ndarray:

@@ -2,7 +2,18 @@
 
 from .._cpu.simd import VECTOR_BYTES, Lanes, Pointer, anchored, at, inlined, lanes, load, neighbours, splat, store
 from .._cpu.sweep import Grid, Job, undamped_columns
-from ._cpu_stencil import Row, Stencil, combine, face_mean, half_jump, order_of, over_density, step_in_layer, upwind_of
+from ._cpu_stencil import (
+    Row,
+    Stencil,
+    combine,
+    face_mean,
+    from_cell,
+    half_jump,
+    order_of,
+    over_density,
+    step_in_layer,
+    upwind_of,
+)
 from ._linear import linear_half_jump, linear_slope
 
 _WHOLE_LINES = VECTOR_BYTES == 64  # A vector fills a cache line, so that every unaligned one would straddle two.
@@ -42,12 +53,6 @@ def _unit(stencil: Stencil) -> float:
 
 
 @inlined
-def _from_cell(row: Row, j: int) -> Row:
-    base, source, target = anchored(row.base, j), anchored(row.source, j), anchored(row.target, j)
-    return Row(base, source, target, anchored(row.medium, j), row.weight)
-
-
-@inlined
 def linear_down(
     job: Job, row: Row, grid: Grid, stencil: Stencil, z_rates: Pointer, first: int, last: int, left: int, right: int
 ) -> None:
@@ -59,7 +64,7 @@ def linear_down(
     for j in range(left, right, lanes(z_rates)):
         for i in range(first, last if BAND > 1 else first + 1):  # Spelled out, so that a loop over one row vanishes.
             offset = (i - first) * grid.pitch + j
-            cell, sigma_z = _from_cell(row, offset), 2 * splat(z_rates, at(job.layer_z, i)[0])
+            cell, sigma_z = from_cell(row, offset), 2 * splat(z_rates, at(job.layer_z, i)[0])
             z_rate, push = _differences(cell, grid, stencil, 2)
             push = over_density(push, cell.medium, 0, grid, stencil) * unit
             combine(cell, wz, push - sigma_z * load(cell.source, wz))
@@ -74,13 +79,13 @@ def linear_across(
     layer_x, sigma_z, unit = at(job.layer_x, 0), splat(z_rates, 2 * at(job.layer_z, i)[0]), _unit(stencil)
     begin, end = undamped_columns(grid, i, left, right)
     for j in range(begin, end, lanes(z_rates)):
-        cell = _from_cell(row, j)
+        cell = from_cell(row, j)
         x_rate, push = _differences(cell, grid, stencil, 1)
         combine(cell, grid.plane, over_density(push, cell.medium, 0, grid, stencil) * unit)
         combine(cell, 0, load(cell.medium, 0) * (x_rate + load(z_rates, j)) * unit)
     for side in range(2):
         for j in range(end if side else left, right if side else begin, lanes(z_rates)):
-            cell = _from_cell(row, j)
+            cell = from_cell(row, j)
             x_rate, push = _differences(cell, grid, stencil, 1)
             push, sigma_x = over_density(push, cell.medium, 0, grid, stencil) * unit, 2 * load(layer_x, j)
             step_in_layer(cell, grid, 0, x_rate * unit, load(z_rates, j) * unit, push, sigma_x, sigma_z)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, TypeAlias
 
-from .._cpu.simd import Lanes, Pointer, allow_in_kernels, at, inlined, load, routine, splat, store
+from .._cpu.simd import Lanes, Pointer, allow_in_kernels, anchored, at, inlined, load, routine, splat, store
 from .._cpu.sweep import Grid, mirror_even, mirror_odd
 from .._layout import HALO
 from . import _formulas, _linear
@@ -39,6 +39,13 @@ class Row(NamedTuple):
     target: Pointer
     medium: Pointer
     weight: float
+
+
+@inlined
+def from_cell(row: Row, j: int) -> Row:
+    """The rest of the row, for one pass of a loop."""
+    base, source, target = anchored(row.base, j), anchored(row.source, j), anchored(row.target, j)
+    return Row(base, source, target, anchored(row.medium, j), row.weight)
 
 
 @inlined

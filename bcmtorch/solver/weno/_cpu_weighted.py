@@ -1,6 +1,6 @@
 """A stage of the scheme whose weights act everywhere. Those are costly, so each face's fluxes are found only once."""
 
-from .._cpu.simd import Lanes, Pointer, at, from_left, inlined, lanes, load, routine, splat, store
+from .._cpu.simd import Lanes, Pointer, anchored, at, from_left, inlined, lanes, load, routine, splat, store
 from .._cpu.sweep import Grid, Job, undamped_columns
 from ._cpu_stencil import (
     Row,
@@ -8,6 +8,7 @@ from ._cpu_stencil import (
     combine,
     face_mean,
     five_cells,
+    from_cell,
     half_jump,
     order_of,
     over_density,
@@ -39,17 +40,18 @@ def weighted_down(
     row: Row, grid: Grid, stencil: Stencil, z_rates: Pointer, carried: Pointer, damping: float, left: int, right: int
 ) -> None:
     """Step wz, and keep δw* in `z_rates`. `carried` holds w* and p* on the top faces, and this row's lower edges."""
-    pitch, below, sigma_z = grid.pitch, at(row.source, grid.pitch), splat(row.source, damping)
-    wz, upwind = at(below, 2 * grid.plane), at(upwind_of(row.medium, grid, stencil, 2), pitch)
-    for j in range(left, right, lanes(below)):
-        low, high = _edges(below, j, pitch, stencil)
-        w_flux, p_flux = _fluxes(load(carried, j + 2 * pitch), low, wz, j, pitch, load(upwind, j), stencil)
-        push = over_density(p_flux - load(carried, j + pitch), row.medium, j, grid, stencil)
-        combine(row, j + 2 * grid.plane, push - sigma_z * load(wz, j - pitch))
-        store(z_rates, j, w_flux - load(carried, j))
-        store(carried, j, w_flux)
-        store(carried, j + pitch, p_flux)
-        store(carried, j + 2 * pitch, high)
+    pitch, sigma_z = grid.pitch, splat(row.source, damping)
+    for j in range(left, right, lanes(z_rates)):
+        cell, wz, top = from_cell(row, j), anchored(row.source, 2 * grid.plane + j), anchored(carried, j)
+        low, high = _edges(cell.source, pitch, pitch, stencil)
+        upwind = load(upwind_of(cell.medium, grid, stencil, 2), pitch)
+        w_flux, p_flux = _fluxes(load(top, 2 * pitch), low, wz, pitch, pitch, upwind, stencil)
+        push = over_density(p_flux - load(top, pitch), cell.medium, 0, grid, stencil)
+        combine(cell, 2 * grid.plane, push - sigma_z * load(wz, 0))
+        store(z_rates, j, w_flux - load(top, 0))
+        store(top, 0, w_flux)
+        store(top, pitch, p_flux)
+        store(top, 2 * pitch, high)
 
 
 @routine
