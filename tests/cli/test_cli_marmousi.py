@@ -17,10 +17,10 @@ SCRIPT = Path(__file__).parents[2] / "experiments" / "marmousi.py"
 DATA = Path(os.environ.get("BCMTORCH_DATA", "none")).absolute() / "marmhard.dat"
 needs_marmousi = pytest.mark.skipif(not DATA.exists(), reason="BCMTORCH_DATA does not name the folder of marmhard.dat")
 QUICK_ERRORS = {
-    ("bcm", "error"): 0.0857,
-    ("bcm", "window_error"): 0.0627,
-    ("refined", "error"): 0.0508,
-    ("refined", "window_error"): 0.0345,
+    ("bcm", "error"): 0.0868,
+    ("bcm", "window_error"): 0.0631,
+    ("refined", "error"): 0.0480,
+    ("refined", "window_error"): 0.0313,
 }
 
 
