@@ -1,6 +1,7 @@
 """Point shots under an absorbing top, here and in Deepwave, on one grid, with one time step, at fourth order."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -78,38 +79,34 @@ class PointJob(Job):
         return [each.clone().requires_grad_(requires_grad) for each in arrays]
 
 
-@dataclass(frozen=True)
-class Shoot(Bcmtorch):
-    def forward(self, job: PointJob) -> Tensor:  # type: ignore[override]
+class _FiresPoints(ABC):
+    """The tasks of the race, for a code that has `_shoot`."""
+
+    def forward(self, job: PointJob) -> Tensor:
         return self._shoot(job, job.medium())
 
-    record = forward  # type: ignore[assignment]
+    record = forward
 
-    def gradient(self, job: PointJob) -> Tensor:  # type: ignore[override]
+    def gradient(self, job: PointJob) -> Tensor:
         medium = job.medium(requires_grad=True)
         for batch in job.batches:
             batch.send_back(self._shoot(batch, medium))
         return _gradients(medium)
 
+    @abstractmethod
+    def _shoot(self, job: PointJob, medium: list[Tensor]) -> Tensor: ...
+
+
+@dataclass(frozen=True)
+class Shoot(_FiresPoints, Bcmtorch):  # type: ignore[misc]
     def _shoot(self, job: PointJob, medium: list[Tensor]) -> Tensor:
         model = job.model.with_speed(medium[0]).with_density(medium[1] if job.with_density else None)
         return bt.shoot(model, *job.points, job.wavelet, surface="absorbing", **self._options(job))
 
 
 @dataclass(frozen=True)
-class DeepwaveShots(Deepwave):
+class DeepwaveShots(_FiresPoints, Deepwave):  # type: ignore[misc]
     """Its `scalar`, or with a density its `acoustic`."""
-
-    def forward(self, job: PointJob) -> Tensor:  # type: ignore[override]
-        return self._shoot(job, job.medium())
-
-    record = forward  # type: ignore[assignment]
-
-    def gradient(self, job: PointJob) -> Tensor:  # type: ignore[override]
-        medium = job.medium(requires_grad=True)
-        for batch in job.batches:
-            batch.send_back(self._shoot(batch, medium))
-        return _gradients(medium)
 
     def _shoot(self, job: PointJob, medium: list[Tensor]) -> Tensor:
         import deepwave

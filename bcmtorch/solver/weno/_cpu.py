@@ -99,9 +99,8 @@ def _is_linear(stencil: Stencil, mode: int) -> bool:
 def _row(job: Job, grid: Grid, stage: int, i: int) -> Row:
     cell, level = grid.origin + i * grid.pitch, 4 * grid.plane
     base = at(job.state, cell)
-    return Row(
-        base, at(base, stage * level), at(base, (stage + 1) % 3 * level), at(job.medium, cell), STAGE_WEIGHTS[stage]
-    )
+    source, target = at(base, stage * level), at(base, (stage + 1) % 3 * level)
+    return Row(base, source, target, at(job.medium, cell), STAGE_WEIGHTS[stage])
 
 
 @inlined
