@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from . import arrivals, datasets, fwi, geometry, metrics, operators, pipeline, plots, recordings
     from .fwi import Refinement, refine
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Controls",

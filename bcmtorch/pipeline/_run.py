@@ -7,6 +7,7 @@ from typing import Any
 
 from .._support.tensors import TensorLike
 from .._support.text import labelled
+from .._support.threads import threads_for_kernels_alone
 from ..arrivals import Picks
 from ..errors import SettingsError, SurveyError
 from ..gathers import Gathers
@@ -173,6 +174,7 @@ def invert(
         return run_data(folder, data, settings, subject or Subject(name=name), quick=quick)
 
 
+@threads_for_kernels_alone()
 def run_model(
     folder: RunFolder,
     truth: VelocityModel,
@@ -200,6 +202,7 @@ def run_model(
     return _outcome(folder, results, run_stages(folder, replace(SurveyData.read(file), start=start), results))
 
 
+@threads_for_kernels_alone()
 def run_data(
     folder: RunFolder, data: SurveyData | LineData, settings: Settings, subject: Subject, *, quick: bool
 ) -> Outcome:

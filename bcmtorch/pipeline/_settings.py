@@ -10,6 +10,7 @@ import torch
 
 from .._support import processes
 from .._support.tensors import finite_number, positive_integer, positive_number
+from .._support.threads import kernel_threads
 from ..density import NAMED_LAWS, DensityLaw, Gardner, law_to_record
 from ..errors import ResourceError, SettingsError
 from ..solver import SCHEMES, resolve_scheme
@@ -112,7 +113,7 @@ def plain_settings(settings: Settings) -> dict[str, Any]:
 
 def workers(settings: Settings) -> int:
     """The threads of all processes, or their GPUs."""
-    return processes.world_size() * (torch.get_num_threads() if settings.device.startswith("cpu") else 1)
+    return processes.world_size() * (kernel_threads() if settings.device.startswith("cpu") else 1)
 
 
 def worker_seconds(settings: Settings, cell_steps: float) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from .._support.threads import kernel_threads
 from ..errors import ResourceError, SettingsError, warn
 from ._cpu import check as cpu_check
 from ._cuda import self_check as cuda_check
@@ -93,7 +94,7 @@ def make_steppers(scheme: Scheme, problem: Problem, backend: str, budget: float)
 
 
 def _one_for_each_shot(kind: Any, scheme: Scheme, problem: Problem) -> StepperPool:
-    threads, medium = torch.get_num_threads(), padded_medium(problem)
+    threads, medium = kernel_threads(), padded_medium(problem)
     # Shots that are left over after the full rounds share the threads that would be idle.
     spare = problem.shots % threads
     shares = [1] * (problem.shots - spare) + [threads // max(spare, 1)] * spare

@@ -9,6 +9,7 @@ from torch import Tensor
 from .._support.memory import require_memory
 from .._support.progress import progress_bar
 from .._support.tensors import Array, TensorLike, like, positive_number
+from .._support.threads import kernel_threads
 from ..errors import ModelError, SettingsError
 from ..model import VelocityModel
 from ._backends import check_backend
@@ -161,7 +162,7 @@ def _shots_at_a_time(setup: Setup, fired: Array, heard: Array) -> int:
     per_shot = setup.samples * channels(heard) + setup.stage_times.size * (channels(fired) + fired.shape[1])
     size = group_size(per_shot * speed.element_size())
     together = min(shots, size)
-    planes = 20 + 12 * min(together, torch.get_num_threads())
+    planes = 20 + 12 * min(together, kernel_threads())
     values = planes * nz * nx + 2.0 * together * per_shot + 2.0 * shots * heard.shape[1] * setup.samples
     require_memory(values * speed.element_size(), speed.device, "these shots", TOO_LARGE)
     return size

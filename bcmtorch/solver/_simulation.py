@@ -10,6 +10,7 @@ from torch import Tensor
 from .._support.memory import require_memory
 from .._support.progress import progress_bar
 from .._support.tensors import Array, TensorLike, as_positions, positive_number
+from .._support.threads import kernel_threads
 from ..controls import Controls
 from ..errors import ModelError, SettingsError, SurveyError
 from ..model import VelocityModel
@@ -193,7 +194,7 @@ def _plan(
 
 def group_size(bytes_per_shot: float) -> int:
     """How many shots are set up together: whole rounds of the threads."""
-    threads = torch.get_num_threads()
+    threads = kernel_threads()
     return threads * max(1, int(_GROUP_BYTES / bytes_per_shot / threads))
 
 
@@ -204,7 +205,7 @@ def _group_size(setup: Setup) -> int:
 def _cost(setup: Setup, controls: Controls, receivers: int) -> Cost:
     (nz, nx), shots = setup.grid.shape, controls.n_space
     together = min(shots, _group_size(setup))
-    planes = 10 + 12 * min(together, torch.get_num_threads())
+    planes = 10 + 12 * min(together, kernel_threads())
     values = planes * nz * nx + setup.samples * (2.0 * shots * receivers + together * (nx + receivers))
     bookkeeping = setup.steps * (100.0 * together + 500)
     return Cost(float(shots) * nz * nx * setup.steps, values * setup.grid.model.speed.element_size() + bookkeeping)

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ... import solver
 from ..._support.tensors import Array, like, to_numpy
+from ..._support.threads import kernel_threads
 from ...model import VelocityModel
 from .._spectrum import Spectrum, convolve
 from ._calibration import fitted_filters, norm_ratio
@@ -86,7 +87,7 @@ class ObservedGathers(Observed):
         steps = self.flux.shape[2] * np.ceil(self.dt / longest_step)
         widths = np.diff(self.sections.clip(model.x0, model.x0 + model.width)).ravel() / model.spacing
         cells = (model.shape[0] + solver.LAYER) * (widths + 2 * solver.LAYER)
-        values = (10 + 12 * torch.get_num_threads()) * cells.max() + 3 * self.flux.numel()  # As for `simulate`.
+        values = (10 + 12 * kernel_threads()) * cells.max() + 3 * self.flux.numel()  # As for `simulate`.
         return solver.Cost(float(steps * cells.sum()), float(values * self.flux.element_size()))
 
     def weighted(self, flux: Tensor) -> Tensor:
