@@ -39,7 +39,8 @@ def test_the_codes_agree_and_each_row_gives_its_gradients_accuracy(part, error, 
     for row in rows:
         assert row["record's error, %"] < error
         assert (row["off the exact one by, %"] == 0) == (row["the gradient is"] == "exact")
-        assert row["off the exact one by, %"] < 3
+        # WENO's sampled gradient leaves out the weights, which act on the tents' corners on so coarse a grid.
+        assert row["off the exact one by, %"] < (5 if row["code"] == "weno5" else 1)
     assert all(row["Deepwave, gradient"] > 0 for row in ratios)
     assert pairs and all(0 < pair["gradients differ by, %"] < difference for pair in pairs)
     assert "| fd4, no skipping |" in (tmp_path / "benchmark.md").read_text(encoding="utf-8")

@@ -31,13 +31,14 @@ def test_numba_agrees_with_torch_in_flux_and_gradients(scheme):
     assert max(map(distance, ours, reference)) < 1e-11
 
 
-@pytest.mark.parametrize("scheme", ["weno5", "fd4"])
-def test_single_precision_agrees_with_torch(scheme):
+@pytest.mark.parametrize(("scheme", "tolerance"), [("weno5", 1e-3), ("fd4", 2e-4)])
+def test_single_precision_agrees_with_torch(scheme, tolerance):
+    """The hybrid scheme's switch magnifies rounding in the gradient some thousand times, in either precision."""
     ours, reference = (
         flux_and_gradients(scheme, backend, (13, 37), 24.0, dtype=torch.float32) for backend in ("numba", "torch")
     )
     assert ours[0].dtype == torch.float32
-    assert max(map(distance, ours, reference)) < 2e-4
+    assert max(map(distance, ours, reference)) < tolerance
 
 
 @pytest.mark.parametrize("scheme", bt.solver.SCHEMES)
