@@ -97,7 +97,9 @@ def test_an_error_that_the_eigenvalues_hide_is_still_regularised():
     gram, noise = (gram + gram.T) / 2, torch.randn(gram.shape, generator=torch.Generator().manual_seed(0))
     skew = (noise - noise.T) * (gram.norm() / (noise - noise.T).norm())
     found = [bt.bcm.reconstruct_from_products(gram + size * skew, products, CONTROLS) for size in (0, 1e-4, 1e-2)]
-    assert [each.diagnostics.regularisation for each in found] == pytest.approx([1e-6, 1e-4, 3e-4], abs=1e-5)
+    clean, *skewed = (each.diagnostics.regularisation for each in found)
+    assert 1e-6 <= clean < 1e-5
+    assert skewed == pytest.approx([1e-4, 3e-4], rel=0.02)
 
 
 def test_diagnostics_are_those_of_the_gram_matrix():
