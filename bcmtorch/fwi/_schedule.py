@@ -19,6 +19,7 @@ from ._modelling import refinement_scheme
 from ._observed import Data, observe
 from ._optimisers import searches_lines
 
+ITERATIONS = 100  # Of the first band.
 RATIO = 1.5  # Between the frequencies of consecutive bands, at most.
 GRID = 1.5  # The last band's cells per wavelength, over the least that the scheme needs.
 WEAK = 0.08  # The echoes of a contrast in log c below this need more cells to stand above the grid's error.
@@ -28,16 +29,15 @@ COSTLY = 3.0  # A scheme whose cell-step costs more than so many of fd4's gets f
 
 
 class _Pace(NamedTuple):
-    iterations: int  # Of the first band.
-    decline: float  # The power of the period by which they fall.
+    decline: float  # The power of the period by which the iterations fall.
     coarsening: float  # The power of the period by which the spacing grows.
     smoothing: float  # In shortest wavelengths.
 
 
 # Where low bands are cheap, they get finer grids than their waves need, since their signal is weak.
-CHEAP_PACE = _Pace(iterations=100, decline=0.0, coarsening=0.7, smoothing=0.07)
-# Fewer iterations reach the detail only with less smoothing. Chosen on seed 1 of the four generated models.
-COSTLY_PACE = _Pace(iterations=100, decline=0.25, coarsening=1.0, smoothing=0.042)
+CHEAP_PACE = _Pace(decline=0.0, coarsening=0.7, smoothing=0.07)
+# Fewer iterations reach the detail only with less smoothing. That was chosen on seed 1 of the generated models.
+COSTLY_PACE = _Pace(decline=0.25, coarsening=1.0, smoothing=0.042)
 
 
 def plan_schedule(
@@ -94,10 +94,8 @@ def plan_schedule(
     highest = min(highest, slow / (cells * finest))
     lowest = min(lowest, highest)
 
-    iterations, decline, coarsening, smoothing = (
-        COSTLY_PACE if refinement_scheme(scheme).relative_cost > COSTLY else CHEAP_PACE
-    )
-    first = effort * iterations
+    decline, coarsening, smoothing = COSTLY_PACE if refinement_scheme(scheme).relative_cost > COSTLY else CHEAP_PACE
+    first = effort * ITERATIONS
     highest = min(highest, lowest * RATIO ** max(first / 3 - 1, 0))  # Few iterations go to the cheap bands.
     frequencies = np.geomspace(lowest, highest, 1 + math.ceil(math.log(highest / lowest, RATIO) - 0.1))
     if len(frequencies) == 1:
