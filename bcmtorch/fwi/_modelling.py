@@ -21,7 +21,7 @@ class Modelling:
     """The solver's settings, and whether the wavelet is fitted. Its methods take data that are filtered to `band`."""
 
     def __init__(self, scheme: Any, backend: str = "auto", estimate_wavelet: bool = False) -> None:
-        self.scheme, self.backend, self.estimate_wavelet = refinement_scheme(scheme), backend, estimate_wavelet
+        self.scheme, self.backend, self.estimate_wavelet = solver.refinement_scheme(scheme), backend, estimate_wavelet
 
     def simulate(self, model: VelocityModel, observed: Observed, band: Band) -> Tensor:
         """The flux of all of `observed`'s shots, on the band's grid."""
@@ -50,9 +50,3 @@ class Modelling:
 def own_shots(count: int) -> list[int]:
     """This process's share of `count` shots."""
     return np.array_split(np.arange(count), world_size())[rank()].tolist()
-
-
-def refinement_scheme(scheme: Any) -> Any:
-    """A name gets its scheme's linear limit, since supershots and filters assume superposition. An object stays."""
-    resolved = solver.resolve_scheme(scheme)
-    return resolved.for_refinement() if isinstance(scheme, str) else resolved

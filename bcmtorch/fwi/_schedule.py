@@ -15,7 +15,6 @@ from ._band import Band, checked_schedule, slow_speed
 from ._checks import check_model
 from ._encoding import shot_mode
 from ._inclusions import FIRST_BAND, holds_inclusion, likely_speed
-from ._modelling import refinement_scheme
 from ._observed import Data, observe
 from ._optimisers import searches_lines
 
@@ -25,7 +24,7 @@ GRID = 1.5  # The last band's cells per wavelength, over the least that the sche
 WEAK = 0.08  # The echoes of a contrast in log c below this need more cells to stand above the grid's error.
 CELLS_PER_THREAD = 4  # Of a GPU's resident threads: about what hides the latency of its memory. Not measured.
 MOST_GPU_SHOTS = 16  # Beyond this, the stored fields would outgrow the gradient's memory budget.
-COSTLY = 3.0  # A scheme whose cell-step costs more than so many of fd4's gets fewer iterations and coarser grids.
+COSTLY = 1.8  # A scheme whose cell-step costs more than so many of fd4's gets fewer iterations and coarser grids.
 
 
 class _Pace(NamedTuple):
@@ -94,7 +93,8 @@ def plan_schedule(
     highest = min(highest, slow / (cells * finest))
     lowest = min(lowest, highest)
 
-    decline, coarsening, smoothing = COSTLY_PACE if refinement_scheme(scheme).relative_cost > COSTLY else CHEAP_PACE
+    costly = solver.refinement_scheme(scheme).relative_cost > COSTLY
+    decline, coarsening, smoothing = COSTLY_PACE if costly else CHEAP_PACE
     first = effort * ITERATIONS
     highest = min(highest, lowest * RATIO ** max(first / 3 - 1, 0))  # Few iterations go to the cheap bands.
     frequencies = np.geomspace(lowest, highest, 1 + math.ceil(math.log(highest / lowest, RATIO) - 0.1))

@@ -5,7 +5,7 @@ from ._acquisition import band_edge, check_resolution, default_columns, default_
 from ._interior import free_response, snapshots
 from ._problem import Problem
 from ._scheme import Scheme
-from ._schemes import SCHEMES, cells_per_wavelength, resolve_scheme
+from ._schemes import SCHEMES, cells_per_wavelength, refinement_scheme, resolve_scheme
 from ._shooting import SURFACES, shoot
 from ._simulation import Cost, estimate_cost, simulate
 from .weno import Weno

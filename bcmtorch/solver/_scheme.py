@@ -1,7 +1,7 @@
 """The interface between the time loop and a discretisation of the wave equation."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any
 
 from torch import Tensor
 
@@ -51,10 +51,6 @@ class Scheme(ABC):
     def gradient_cost(self) -> float:
         """The time of a forward run and its gradient in a refinement, in forward runs."""
         return 4.0
-
-    def for_refinement(self) -> Self:
-        """The scheme as `refine` runs it: linear, so that supershots and filters are exact."""
-        return self
 
     def medium(self, courant: Tensor) -> Tensor:
         """`Problem.medium`: the coefficients that `step` needs. By default, c² alone.
@@ -149,10 +145,9 @@ class Scheme(ABC):
         """The values that autograd holds for one cell and one step, its workspace included."""
         return 40
 
-    @property
-    def _samples_tape(self) -> bool:
-        """Whether the kernels can keep the forward field only now and then."""
-        return False
+    def _tape_stride(self, wanted: int) -> int:
+        """The steps between the fields that the kernels keep for a gradient, if `wanted` would be often enough."""
+        return 1
 
     def _kernels(self, backend: str) -> Any:
         """The class of the compiled stepper for "numba" or "triton", imported only now; None if there is none."""

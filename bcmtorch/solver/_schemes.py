@@ -3,7 +3,7 @@
 from ..errors import SettingsError
 from ._scheme import Scheme
 from .leapfrog import FiniteDifference
-from .weno import Weno
+from .weno import Staggered, Weno
 
 _NAMED: dict[str, Scheme] = {
     # Hybrid, with ϵ and the threshold such that a step front overshoots no more than with plain `Weno(order)`.
@@ -12,6 +12,7 @@ _NAMED: dict[str, Scheme] = {
     "fd4": FiniteDifference(4),
     "fd8": FiniteDifference(8),
 }
+_FOR_REFINEMENT = {"weno5": Staggered(5), "weno3": Staggered(3)}
 SCHEMES = tuple(_NAMED)
 """The names that `scheme=` accepts."""
 
@@ -25,6 +26,12 @@ def resolve_scheme(scheme: str | Scheme) -> Scheme:
             "bcmtorch.solver.Scheme."
         )
     return _NAMED[scheme]
+
+
+def refinement_scheme(scheme: str | Scheme) -> Scheme:
+    """A name gets its scheme's linear form, since supershots and filters assume superposition. An object stays."""
+    resolved = resolve_scheme(scheme)
+    return _FOR_REFINEMENT.get(scheme, resolved) if isinstance(scheme, str) else resolved
 
 
 def cells_per_wavelength(scheme: str | Scheme) -> float:

@@ -84,10 +84,8 @@ class Setup:
 
     def tape_stride(self, interval: float | None) -> int:
         """The steps between the fields that a gradient keeps."""
-        if interval is None:
-            return 1
-        stride = max(1, int(positive_number(interval, "gradient_interval") / self.step + 1e-6))
-        return stride if self.scheme._samples_tape else 1
+        steps = 1 if interval is None else int(positive_number(interval, "gradient_interval") / self.step + 1e-6)
+        return self.scheme._tape_stride(max(1, steps))
 
     def wavelet(self, controls: Controls) -> Tensor:
         """(step, stage)."""

@@ -1,5 +1,6 @@
 """How near the CPU kernels come to what one core of this machine can compute and fetch."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +11,7 @@ import numba
 import numpy as np
 import torch
 
-from bcmtorch.solver import Scheme, resolve_scheme
+from bcmtorch.solver import Scheme, refinement_scheme, resolve_scheme
 from bcmtorch.solver._backends import make_steppers
 from bcmtorch.solver._cpu.simd import VECTOR_BYTES, lanes, load, store
 from bcmtorch.solver._grid import Extension
@@ -18,7 +19,7 @@ from bcmtorch.solver._problem import record_shape
 from bcmtorch.solver._setup import Setup
 from bcmtorch.solver._surface import BoundaryFlux, SurfaceControl
 from bcmtorch.solver.leapfrog import FiniteDifference
-from bcmtorch.solver.weno import Weno, _linear
+from bcmtorch.solver.weno import Staggered, Weno, _linear
 
 from .job import Job, Row
 
@@ -83,11 +84,13 @@ def work_per_cell_step(scheme: Scheme) -> tuple[int, int]:
     """Operations, and bytes of fields read and written, outside the absorbing layer."""
     if isinstance(scheme, FiniteDifference):
         return 6 + 5 * scheme.order // 2, 16
-    assert isinstance(scheme, Weno)
+    assert isinstance(scheme, Weno | Staggered)
     number = _Counted()
     for formula in (_linear.linear_slope, _linear.linear_half_jump):
         for _ in range(2):  # Of p and of w, and on two faces.
             formula(number, number, number, number, number, number, scheme.order)
+    if isinstance(scheme, Staggered):  # Along x, one face serves two cells.
+        return 2 * number.count - number.count // 4 + 16, 4 * 15
     return 3 * 2 * (number.count + 13), 3 * 4 * 11  # For each axis, 13 more go into the fluxes and the update.
 
 
@@ -95,8 +98,11 @@ def kernel_rates(job: Job, limits: Row) -> list[Row]:
     """One shot on one thread, with no cell skipped and a sampled tape. WENO is in its linear limit."""
     rows, grid = [], Extension.covering(job.model, job.controls.support)
     torch.set_num_threads(1)
-    for name in ("fd4", "fd8", "weno5", "weno3"):
-        scheme = resolve_scheme(name).for_refinement()
+    schemes = {name: resolve_scheme(name) for name in ("fd4", "fd8")}
+    for order in (5, 3):
+        schemes[f"weno{order}"] = Weno(order, threshold=math.inf)
+        schemes[f"weno{order} in refinement"] = refinement_scheme(f"weno{order}")
+    for name, scheme in schemes.items():
         setup = Setup(
             scheme, grid, job.dt, round(job.duration / job.dt / (1 if isinstance(scheme, FiniteDifference) else 8))
         )
@@ -113,7 +119,7 @@ def kernel_rates(job: Job, limits: Row) -> list[Row]:
             operations, traffic = work_per_cell_step(scheme)
             rows.append(
                 {
-                    "kernel": f"{name} {'adjoint' if backwards else 'forward'}",
+                    "kernel": f"{name}, {'adjoint' if backwards else 'forward'}",
                     "million cell-steps/s": 1e3 * rate,
                     "operations": operations,
                     "bytes": traffic,

@@ -1,5 +1,6 @@
-"""Small gradients that reach the CUDA kernels. They use only the public interface."""
+"""Small gradients that reach the CUDA kernels."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -22,8 +23,9 @@ def gradient(
 def every_variant() -> dict[str, Callable[[], None]]:
     """Together these compile every line of every kernel. Points and tops need no compilation of their own."""
     return {name: partial(gradient, name) for name in bt.solver.SCHEMES} | {
-        "linear weno5, sampled": partial(gradient, bt.Weno(5).for_refinement(), gradient_interval=2.0),
-        "linear weno3, float64": partial(gradient, bt.Weno(3).for_refinement(), torch.float64),
+        "linear weno5, sampled": partial(gradient, bt.Weno(5, threshold=math.inf), gradient_interval=2.0),
+        "linear weno3, float64": partial(gradient, bt.Weno(3, threshold=math.inf), torch.float64),
+        "staggered weno5, density": partial(gradient, bt.solver.refinement_scheme("weno5"), density=True),
         "plain weno3, textbook, density": partial(gradient, bt.Weno(3, textbook=True), density=True),
         "fd4, density, float64": partial(gradient, "fd4", torch.float64, density=True),
     }

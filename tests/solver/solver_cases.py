@@ -8,6 +8,7 @@ import torch
 import bcmtorch as bt
 
 LINEAR = bt.Weno(5, threshold=math.inf)
+STAGGERED = {order: bt.solver.refinement_scheme(f"weno{order}") for order in (5, 3)}
 TEXTBOOK = bt.Weno(5, textbook=True)
 EVERY_SCHEME = [*bt.solver.SCHEMES, TEXTBOOK, bt.Weno(3, textbook=True)]
 
@@ -76,3 +77,16 @@ def flux_and_gradients(
     ).flux
     weights = torch.randn(flux.shape, generator=random, dtype=dtype).to(device)
     return flux.detach(), *torch.autograd.grad((flux * weights).sum(), inputs)
+
+
+def survey_gradients(scheme, interval, **options):
+    """In the speed, the profile and the wavelet, of a misfit that fades out."""
+    x, t = np.linspace(-0.9, 0.9, 31), 0.02 * np.arange(60)
+    shapes = np.exp(-((x[None] / 0.15) ** 2)), np.exp(-((t / 0.1 - 5) ** 2))
+    inputs = [torch.as_tensor(each).float().requires_grad_() for each in (layered(0.02).speed, *shapes)]
+    controls = bt.Controls.from_profiles(x, inputs[1], 4, 0.6).with_wavelet(inputs[2], t[1])
+    options |= {"duration": 2.0, "dt": 0.02, "receivers": x, "scheme": scheme}
+    observed = bt.simulate(uniform(0.02, speed=1.2), pulse(), **options).flux
+    flux = bt.simulate(bt.VelocityModel(inputs[0], 0.02, -1.0), controls, gradient_interval=interval, **options).flux
+    taper = torch.cos(torch.linspace(0, 1, flux.shape[-1]) ** 4 * torch.pi / 2) ** 2
+    return torch.autograd.grad((taper * (flux - observed) ** 2).sum(), inputs)

@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import torch
-from solver_cases import EVERY_SCHEME, LINEAR, distance, flux_and_gradients, label, layered, pulse
+from solver_cases import EVERY_SCHEME, LINEAR, STAGGERED, distance, flux_and_gradients, label, layered, pulse
 
 import bcmtorch as bt
 from bcmtorch.solver._cpu import memory as tapes
@@ -99,7 +99,7 @@ def test_the_gradient_keeps_to_its_budget(scheme):
     assert peak(12e6) < 16e6 < 40e6 < peak(1e9)
 
 
-@pytest.mark.parametrize("scheme", ["weno5", "fd4", "fd8"])
+@pytest.mark.parametrize("scheme", ["weno5", "fd4", "fd8", STAGGERED[5]], ids=str)
 @pytest.mark.parametrize("shots", [1, 3])
 def test_threads_change_no_bit(scheme, shots, set_threads, monkeypatch):
     monkeypatch.setattr("bcmtorch.solver._cpu.stepper._LEAST_WORK_PER_THREAD", 1000)

@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 import torch
-from solver_cases import EVERY_SCHEME, distance, exact_flux, label, layered, pulse, uniform
+from solver_cases import EVERY_SCHEME, STAGGERED, distance, exact_flux, label, layered, pulse, uniform
 
 import bcmtorch as bt
 
 
 @pytest.mark.parametrize(
-    ("scheme", "tolerance"), [("weno5", 0.004), ("weno3", 0.005), ("fd4", 0.0008), ("fd8", 0.0008)], ids=str
+    ("scheme", "tolerance"),
+    [("weno5", 0.004), ("weno3", 0.005), ("fd4", 0.0008), ("fd8", 0.0008), (STAGGERED[5], 0.004)],
+    ids=str,
 )
 def test_flux_converges_to_the_exact_half_plane_at_second_order(scheme, tolerance):
     x, t = np.linspace(-0.9, 0.9, 46), 0.02 * np.arange(61)

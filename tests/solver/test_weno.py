@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from shot_cases import misfit, ricker
-from solver_cases import LINEAR, distance, flux_and_gradients, layered, pulse, uniform
+from solver_cases import LINEAR, distance, flux_and_gradients, layered, survey_gradients, uniform
 
 import bcmtorch as bt
 from bcmtorch.errors import SettingsError
@@ -50,25 +50,11 @@ def test_in_the_linear_limit_shots_add_up():
         bt.simulate(model, each, receivers=model.x, scheme=LINEAR).flux for each in (controls, controls.mix(weights))
     )
     assert distance(together[0], torch.einsum("s,srt->rt", weights[0], apart)) < 1e-5
-    assert bt.solver.resolve_scheme("weno5").for_refinement().threshold == math.inf
 
 
 def test_the_weights_leave_a_point_source_alone():
     shot = uniform(0.02), [[0.01, 0.03]], [[0.3, 0.2], [-0.05, 0.05]], ricker(2.0, 0.01, 130), 0.01
     assert distance(bt.shoot(*shot, scheme="weno5"), bt.shoot(*shot, scheme=LINEAR)) < 1e-4
-
-
-def survey_gradients(scheme, interval, **options):
-    """In the speed, the profile and the wavelet, of a misfit that fades out."""
-    x, t = np.linspace(-0.9, 0.9, 31), 0.02 * np.arange(60)
-    shapes = np.exp(-((x[None] / 0.15) ** 2)), np.exp(-((t / 0.1 - 5) ** 2))
-    inputs = [torch.as_tensor(each).float().requires_grad_() for each in (layered(0.02).speed, *shapes)]
-    controls = bt.Controls.from_profiles(x, inputs[1], 4, 0.6).with_wavelet(inputs[2], t[1])
-    options |= {"duration": 2.0, "dt": 0.02, "receivers": x, "scheme": scheme}
-    observed = bt.simulate(uniform(0.02, speed=1.2), pulse(), **options).flux
-    flux = bt.simulate(bt.VelocityModel(inputs[0], 0.02, -1.0), controls, gradient_interval=interval, **options).flux
-    taper = torch.cos(torch.linspace(0, 1, flux.shape[-1]) ** 4 * torch.pi / 2) ** 2
-    return torch.autograd.grad((taper * (flux - observed) ** 2).sum(), inputs)
 
 
 @pytest.mark.parametrize(("scheme", "tolerance"), [(LINEAR, 0.01), ("weno5", 0.025)], ids=["linear", "hybrid"])

@@ -4,6 +4,7 @@ It prints, for each case or for those named, how far the record and each gradien
 """
 
 import json
+import math
 import sys
 import time
 import warnings
@@ -15,7 +16,7 @@ from unittest import mock
 
 import torch
 from shot_cases import rough_shots
-from solver_cases import LINEAR, distance, flux_and_gradients
+from solver_cases import LINEAR, STAGGERED, distance, flux_and_gradients
 
 import bcmtorch as bt
 from bcmtorch.solver import resolve_scheme
@@ -71,9 +72,12 @@ CASES = {
     "weno5": Case(surface("weno5", duration=0.8, shots=1)),
     "weno3, points, density, rigid top": Case(points("weno3", samples=2, dt=0.4, surface="rigid")),
     "plain weno5, textbook, density": Case(surface(bt.Weno(5, textbook=True), 0.4, 0.4, shots=1, density=True)),
-    "linear weno3": Case(surface(resolve_scheme("weno3").for_refinement(), 0.4, 0.4)),
+    "linear weno3": Case(surface(bt.Weno(3, threshold=math.inf), 0.4, 0.4)),
     "weno5, sampled": Case(surface("weno5", duration=1.6, gradient_interval=0.9), **SAMPLED),
     "linear weno5, sampled self-check": Case(trial(LINEAR, density=True, points=True, sampled=True), **SAMPLED),
+    "staggered5, density": Case(surface(STAGGERED[5], duration=2.4, density=True), **SAMPLED),
+    "staggered3, points, rigid top": Case(points(STAGGERED[3], 4, density=False, surface="rigid"), **SAMPLED),
+    "staggered5, self-check": Case(trial(STAGGERED[5], points=True, sampled=True), tile=TILE, **SAMPLED),
 }
 
 

@@ -44,7 +44,9 @@ def _compiled_once(**options: Any) -> Any:
 
 
 inlined: Any = _compiled_once(forceinline=True)
-routine: Any = _compiled_once()
+routine: Any = _compiled_once()  # Inlined if its caller is.
+# For loops with many constants. Within a kernel that makes calls, they would fetch those anew for every vector.
+apart: Any = _compiled_once(forceinline=False)
 # Each inlined function is compiled with all that it calls. Wrappers are pasted in before that, to compile faster.
 expanded: Any = numba.njit(inline="always", **_INTERNAL)
 intrinsic: Any = numba.extending.intrinsic  # Its stubs do not know that the first argument is Numba's own.

@@ -18,9 +18,8 @@ class FiniteDifference(LeapfrogDefinition):
     def gradient_cost(self) -> float:
         return 3.0
 
-    @property
-    def _samples_tape(self) -> bool:
-        return True
+    def _tape_stride(self, wanted: int) -> int:
+        return wanted
 
     def _kernels(self, backend: str) -> Any:
         if backend == "numba":

@@ -18,8 +18,8 @@ from .._cpu.sweep import (
 )
 from .._layout import HALO
 from ._cpu_fronts import CARRIED_ROWS, add_fronts
-from ._cpu_linear import BAND, linear_across, linear_down, top_flux
-from ._cpu_stencil import REACH, Row, Stencil, mirror_fields
+from ._cpu_linear import BAND, linear_across, linear_down
+from ._cpu_stencil import REACH, Row, Stencil, mirror_fields, top_flux
 from ._cpu_tape import correlate, is_sampled, keep_sample, keep_stage
 from ._cpu_weighted import weighted_across, weighted_down
 from ._formulas import STAGE_WEIGHTS
@@ -73,7 +73,7 @@ def _start_stage(
     flux, wanted = _output(job, grid, mode, step, stage, grid.nx)
     if wanted and on_surface:
         for j in range(left, right, lanes(flux)):
-            linear = top_flux(row, grid, stencil, j) if len(stencil.hybrid) else splat(flux, 0)
+            linear = top_flux(row.source, row.medium, grid, stencil, j) if len(stencil.hybrid) else splat(flux, 0)
             store(flux, j, -(linear + load(carried, j)))
 
 

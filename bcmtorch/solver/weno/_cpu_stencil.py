@@ -1,11 +1,26 @@
 """What the WENO kernels know of their scheme, and the row of cells that they work on."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from .._cpu.simd import Lanes, Pointer, allow_in_kernels, anchored, at, inlined, load, routine, splat, store
+from .._cpu.simd import (
+    VECTOR_BYTES,
+    Lanes,
+    Pointer,
+    allow_in_kernels,
+    anchored,
+    at,
+    inlined,
+    lanes,
+    load,
+    neighbours,
+    routine,
+    splat,
+    store,
+)
 from .._cpu.sweep import Grid, mirror_even, mirror_odd
 from .._layout import HALO
 from . import _formulas, _linear
+from ._central_upwind import CentralUpwind
 from ._formulas import runge_kutta, split_layer_rates
 from ._linear import alertness
 
@@ -13,6 +28,7 @@ allow_in_kernels(_formulas)
 allow_in_kernels(_linear)
 
 REACH = 3
+WHOLE_LINES = VECTOR_BYTES == 64  # A vector fills a cache line, so that every unaligned one would straddle two.
 Flag: TypeAlias = tuple[bool, ...]  # (True,) or ().
 
 
@@ -26,6 +42,11 @@ class Stencil(NamedTuple):
     hybrid: Flag
     textbook: Flag
     density: bool  # Loops get a copy for each case, which costs less than compiling all of the kernel again.
+
+
+def linear_stencil(scheme: CentralUpwind, dtype: Any, density: bool) -> Stencil:
+    mean, jump = (tuple(map(dtype.type, each)) for each in (scheme._mean_weights, scheme._jump_weights))
+    return Stencil(mean, jump, dtype.type(0), dtype.type(0), (True,), (), density)
 
 
 class Row(NamedTuple):
@@ -51,6 +72,12 @@ def from_cell(row: Row, j: int) -> Row:
 @inlined
 def order_of(stencil: Stencil) -> int:
     return 2 * len(stencil.mean_weights) - 1
+
+
+@inlined
+def unit_of(stencil: Stencil) -> float:
+    """The factor that `linear_slope` and `linear_half_jump` leave out."""
+    return 1 / 60 if order_of(stencil) == 5 else 1 / 12
 
 
 @inlined
@@ -81,6 +108,20 @@ def mirror_fields(p: Pointer, grid: Grid, surface: Pointer, scale: float, left: 
 @inlined
 def five_cells(p: Pointer, j: int, gap: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     return load(p, j - 2 * gap), load(p, j - gap), load(p, j), load(p, j + gap), load(p, j + 2 * gap)
+
+
+@inlined
+def seven_cells(cell: Pointer, grid: Grid, axis: int) -> tuple[Lanes, ...]:
+    """The cells around this one along x, which is `axis` 1, or along z, which is 2."""
+    here, gap = load(cell, 0), 1 if axis == 1 else grid.pitch
+    if axis == 1 and WHOLE_LINES:
+        before, after = load(cell, -lanes(cell)), load(cell, lanes(cell))
+        (v2, v4), (v1, v5) = neighbours(before, here, after, 1), neighbours(before, here, after, 2)
+        v0, v6 = neighbours(before, here, after, 3)
+    else:
+        v0, v1, v2 = load(cell, -3 * gap), load(cell, -2 * gap), load(cell, -gap)
+        v4, v5, v6 = load(cell, gap), load(cell, 2 * gap), load(cell, 3 * gap)
+    return v0, v1, v2, here, v4, v5, v6
 
 
 @inlined
@@ -116,3 +157,10 @@ def half_jump(w: Pointer, j: int, gap: int, stencil: Stencil) -> Lanes:
     for k in range(len(stencil.jump_weights)):
         total = total + (load(w, j + k * gap) - load(w, j - (k + 1) * gap)) * stencil.jump_weights[k]
     return total
+
+
+@inlined
+def top_flux(p: Pointer, medium: Pointer, grid: Grid, stencil: Stencil, j: int) -> Lanes:
+    """The linear scheme's w* on the top faces."""
+    damping = 2 * load(upwind_of(medium, grid, stencil, 2), j) * half_jump(p, j, grid.pitch, stencil)
+    return face_mean(at(p, 2 * grid.plane), j, grid.pitch, stencil) + damping

@@ -10,9 +10,10 @@ from .._cpu.sweep import Job
 from .._layout import HALO
 from .._problem import ALIGNMENT, taped_steps
 from . import _cpu, _cpu_adjoint, _storage
-from ._cpu_stencil import Stencil
+from ._central_upwind import has_density
+from ._cpu_stencil import linear_stencil
 from ._cpu_tape import TAPE_MARGIN
-from ._definition import WenoDefinition, has_density
+from ._definition import WenoDefinition
 from ._formulas import SIMPSON_WEIGHTS, STAGE_WEIGHTS
 
 
@@ -48,14 +49,11 @@ class WenoOnCpu(CpuStepper):
 
     def _work(self, job: Job, backwards: bool, thread: int) -> None:
         scheme, real = self.scheme, self._dtype.type
-        stencil = Stencil(
-            mean_weights=tuple(map(real, scheme._mean_weights)),
-            jump_weights=tuple(map(real, scheme._jump_weights)),
+        stencil = linear_stencil(scheme, self._dtype, has_density(self.problem))._replace(
             epsilon=real(scheme.epsilon),
             sensitivity=real(scheme._sensitivity),
             hybrid=(True,) * (scheme.threshold is not None),
             textbook=(True,) * bool(scheme.textbook),
-            density=has_density(self.problem),
         )
         scratch = aligned(_cpu_adjoint.SCRATCH_ROWS * (self._grid.pitch + 2 * ALIGNMENT), self._dtype)
         if backwards and not self._sampled:

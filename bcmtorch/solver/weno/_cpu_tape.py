@@ -56,7 +56,7 @@ def is_sampled(job: Job, step: int) -> bool:
 
 
 @inlined
-def _sample_of(job: Job, step: int, field: int, i: int) -> tuple[Pointer, int]:
+def sample_of(job: Job, step: int, field: int, i: int) -> tuple[Pointer, int]:
     """This step's part of the sampled tape, and where in it the column 0 of this field's row would lie."""
     box = at(job.boxes, 3 * step)
     return at(job.tape, at(job.tape_offsets, step)[0]), (field * box[0] + i) * (box[2] - box[1]) - box[1]
@@ -67,7 +67,7 @@ def keep_sample(job: Job, grid: Grid, stencil: Stencil, row: Row, step: int, i: 
     """After the first stage, which adds the rate itself. The absorbing layer turns ∂t into ∂t + σx + σz."""
     half_sigma_z = at(job.layer_z, i)[0]
     for field in range(_stage_planes(stencil)):
-        tape, start = _sample_of(job, step, field, i)
+        tape, start = sample_of(job, step, field, i)
         for j in range(left, right, lanes(tape)):
             before, after = load(row.base, field * grid.plane + j), load(row.target, field * grid.plane + j)
             store_rounded(tape, start + j, after - before + 2 * (load(job.layer_x, j) + half_sigma_z) * before)
@@ -77,7 +77,7 @@ def keep_sample(job: Job, grid: Grid, stencil: Stencil, row: Row, step: int, i: 
 def correlate(job: Job, grid: Grid, stencil: Stencil, row: Row, step: int, i: int, left: int, right: int) -> None:
     """After the last stage backwards, which arrives at the time of the sample. Both parts of w add to one plane."""
     for field in range(_stage_planes(stencil)):
-        tape, start = _sample_of(job, step, field, i)
+        tape, start = sample_of(job, step, field, i)
         gradient = at(job.medium_gradient, grid.origin + min(field, 1) * grid.plane + i * grid.pitch)
         for j in range(left, right, lanes(tape)):
             product = load(row.target, field * grid.plane + j) * load_rounded(tape, start + j)

@@ -11,7 +11,7 @@ from .._cuda.cells import Weights
 from .._cuda.stepper import CudaStepper, State
 from .._layout import INTERIOR
 from . import _cuda, _cuda_adjoint, _storage
-from ._definition import has_density
+from ._central_upwind import has_density
 from ._formulas import SIMPSON_WEIGHTS, STAGE_WEIGHTS
 
 

@@ -1,8 +1,8 @@
 """The WENO schemes, with their kernels."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 from ._definition import WenoDefinition
 
@@ -25,8 +25,8 @@ class Weno(WenoDefinition):
         SettingsError: if the order is not 3 or 5, or `epsilon` or `threshold` is out of range.
 
     Example:
-        >>> Weno(5, epsilon=1e-6).for_refinement().threshold
-        inf
+        >>> Weno(5, epsilon=1e-6).cells_per_wavelength
+        6.0
     """
 
     @property
@@ -38,13 +38,9 @@ class Weno(WenoDefinition):
     def gradient_cost(self) -> float:
         return 6.0 if self.textbook else 2.3
 
-    def for_refinement(self) -> Self:
-        return replace(self, threshold=math.inf)
-
-    @property
-    def _samples_tape(self) -> bool:
+    def _tape_stride(self, wanted: int) -> int:
         """A sampled gradient treats the weights as linear, which they mostly are only in a hybrid scheme."""
-        return self.threshold is not None and not self.textbook
+        return wanted if self.threshold is not None and not self.textbook else 1
 
     def _kernels(self, backend: str) -> Any:
         if backend == "numba":

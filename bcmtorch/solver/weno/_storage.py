@@ -6,7 +6,8 @@ from torch.nn.functional import pad
 from .._layout import interpolated
 from .._problem import Problem
 from .._surface import BoundaryFlux
-from ._definition import WenoDefinition, has_density
+from ._central_upwind import has_density
+from ._definition import WenoDefinition
 
 LEVELS = 3  # The state and two stages.
 FIELDS = 4  # p, wx, wz and the split field.
