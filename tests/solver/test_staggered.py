@@ -71,7 +71,7 @@ def test_a_point_shots_gradients_are_close_to_the_exact_ones(surface):
 
 
 def test_checkpoints_change_no_bit():
-    assert all(map(torch.equal, *(survey_gradients(STAGGERED[5], 0.015, memory=each) for each in (1e6, None))))
+    assert all(map(torch.equal, *(survey_gradients(STAGGERED[5], 0.015, memory=each) for each in (2.5e6, None))))
 
 
 def harsh_media():

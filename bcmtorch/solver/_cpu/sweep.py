@@ -120,6 +120,22 @@ FLUSH_DENORMALS = 0x9FC0  # The band of denormals ahead of a wavefront would tak
 
 
 @inlined
+def sweep_count(job: Job, levels: int) -> int:
+    return (job.last - job.first + levels - 1) // levels
+
+
+@inlined
+def plan_sweep(job: Job, sweep: int, levels: int, backwards: bool) -> tuple[int, int, int, int]:
+    """Its first step, the way to the next, how many steps it takes, and the most rows of any."""
+    direction = -1 if backwards else 1
+    start = (job.last - 1 if backwards else job.first) + direction * sweep * levels
+    count, rows = min(levels, job.last - job.first - sweep * levels), 0
+    for level in range(count):
+        rows = max(rows, job.boxes[3 * (start + direction * level)])
+    return start, direction, count, rows
+
+
+@inlined
 def cancelled(signals: Pointer) -> bool:
     return _acquire(signals) != 0
 

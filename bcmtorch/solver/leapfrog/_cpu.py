@@ -8,7 +8,9 @@ from .._cpu.sweep import (
     Job,
     cancelled,
     finish,
+    plan_sweep,
     swap_float_mode,
+    sweep_count,
     trail,
     undamped_columns,
 )
@@ -98,14 +100,10 @@ def _step_band(job: Job, grid: Grid, stencil: Stencil, step: int, first: int, la
 @kernel
 def run(job: Job, grid: Grid, stencil: Stencil, levels: int, backwards: bool, thread: int) -> None:
     float_mode, signals, reach = swap_float_mode(FLUSH_DENORMALS), at(job.signals, 0), len(stencil.weights)
-    steps, direction = job.last - job.first, -1 if backwards else 1
-    for sweep in range(thread, (steps + levels - 1) // levels, job.threads):
+    for sweep in range(thread, sweep_count(job, levels), job.threads):
         if cancelled(signals):
             break
-        start = (job.last - 1 if backwards else job.first) + direction * sweep * levels
-        count, rows = min(levels, steps - sweep * levels), 0
-        for level in range(count):
-            rows = max(rows, job.boxes[3 * (start + direction * level)])
+        start, direction, count, rows = plan_sweep(job, sweep, levels, backwards)
         for front in range(0, rows + (count - 1) * reach, _BAND):
             if job.threads > 1:
                 trail(signals, job.threads, sweep, front, front + levels * reach + _BAND)

@@ -1,8 +1,10 @@
-"""The WENO kernel. The three stages of a step share one sweep, and the hybrid scheme's rows are linear at first.
+"""The WENO kernel. The stages of a few steps share one sweep, and the hybrid scheme's rows are linear at first.
 
 The wave equation is its own adjoint, so for a sampled gradient the linear scheme also runs backwards in time, with the
 record's gradient as its source.
 """
+
+from typing import NamedTuple
 
 from ..._support.tensors import Array
 from .._cpu.points import gather, spread
@@ -13,7 +15,9 @@ from .._cpu.sweep import (
     Job,
     cancelled,
     finish,
+    plan_sweep,
     swap_float_mode,
+    sweep_count,
     trail,
 )
 from .._layout import HALO
@@ -28,6 +32,13 @@ FORWARD, SAMPLING, BACKWARD = range(3)  # FORWARD fills the exact tape, if there
 SPANS = 4  # For each stage.
 _HALF_STEPS_BACKWARD = (2, 0, 1)  # The stages' times, from the step's early end.
 _SAME_TIME_FORWARD = (1, 0, 2)
+STEP_LAG = 2 * REACH + HALO  # Rows by which a step trails the one before.
+
+
+class Scratch(NamedTuple):
+    z_rates: Pointer  # A band's rows. They serve all stages.
+    carried: Pointer  # What this stage hands from a row to the next.
+    spans: Pointer  # Its rough columns.
 
 
 @inlined
@@ -48,17 +59,11 @@ def _output(job: Job, grid: Grid, mode: int, step: int, stage: int, channels: in
 
 
 @inlined
-def _carried(scratch: Pointer, grid: Grid, stage: int) -> Pointer:
-    """What a stage hands from a row to the next. The first rows of `scratch`, a band's, serve all stages."""
-    return at(scratch, (BAND + stage * CARRIED_ROWS) * grid.pitch)
-
-
-@inlined
 def _start_stage(
-    job: Job, grid: Grid, stencil: Stencil, mode: int, row: Row, scratch: Pointer, spans: Pointer, step: int, stage: int
+    job: Job, grid: Grid, stencil: Stencil, mode: int, row: Row, scratch: Scratch, step: int, stage: int
 ) -> None:
     """Before the top row: impose the control, and record the boundary flux."""
-    carried = _carried(scratch, grid, stage)
+    z_rates, carried, spans = scratch
     left, right, on_surface = at(job.boxes, 3 * step)[1], at(job.boxes, 3 * step)[2], job.source_taps.channels == 0
     control, amplitude = at(job.profile, 0), at(job.wavelet, 3 * step + stage)[0]
     if mode == BACKWARD and on_surface:
@@ -69,7 +74,7 @@ def _start_stage(
         if len(stencil.hybrid):
             add_fronts(above, grid, stencil, carried, spans, i, left, right)
         else:
-            weighted_down(above, grid, stencil, scratch, carried, 0.0, left, right)
+            weighted_down(above, grid, stencil, z_rates, carried, 0.0, left, right)
     flux, wanted = _output(job, grid, mode, step, stage, grid.nx)
     if wanted and on_surface:
         for j in range(left, right, lanes(flux)):
@@ -105,35 +110,30 @@ def _row(job: Job, grid: Grid, stage: int, i: int) -> Row:
 
 @inlined
 def _stage_band(
-    job: Job,
-    grid: Grid,
-    stencil: Stencil,
-    mode: int,
-    scratch: Pointer,
-    spans: Pointer,
-    step: int,
-    stage: int,
-    front: int,
+    job: Job, grid: Grid, stencil: Stencil, mode: int, scratch: Scratch, step: int, stage: int, front: int
 ) -> None:
-    box, carried = at(job.boxes, 3 * step), _carried(scratch, grid, stage)
+    box, (z_rates, carried, spans) = at(job.boxes, 3 * step), scratch
     first, last, left, right = max(front, 0), min(front + BAND, box[0]), box[1], box[2]
     if first >= last:
         return
+    layer_x, layer_z = at(job.layer_x, 0), at(job.layer_z, 0)
     if first == 0:
-        _start_stage(job, grid, stencil, mode, _row(job, grid, stage, 0), scratch, spans, step, stage)
+        _start_stage(job, grid, stencil, mode, _row(job, grid, stage, 0), scratch, step, stage)
     if len(stencil.hybrid):
-        linear_down(job, _row(job, grid, stage, first), grid, stencil, scratch, first, last, left, right)
+        linear_down(
+            _row(job, grid, stage, first), grid, stencil, at(layer_z, first), z_rates, last - first, left, right
+        )
     for i in range(first, last):
         row = _row(job, grid, stage, i)
         if mode == FORWARD and len(job.tape):
             keep_stage(job, grid, stencil, step, stage, i)
         if len(stencil.hybrid):
-            linear_across(job, row, grid, stencil, at(scratch, (i - first) * grid.pitch), i, left, right)
+            linear_across(row, grid, stencil, layer_x, layer_z, at(z_rates, (i - first) * grid.pitch), i, left, right)
             if not _is_linear(stencil, mode):
                 add_fronts(row, grid, stencil, carried, spans, i, left, right)
         else:
-            weighted_down(row, grid, stencil, scratch, carried, 2 * at(job.layer_z, i)[0], left, right)
-            weighted_across(job, row, grid, stencil, scratch, i, left, right)
+            weighted_down(row, grid, stencil, z_rates, carried, 2 * layer_z[i], left, right)
+            weighted_across(job, row, grid, stencil, z_rates, i, left, right)
         _points(job, grid, mode, row, step, stage, i, left, right)
         if mode == SAMPLING and stage == 0 and is_sampled(job, step):
             keep_sample(job, grid, stencil, row, step, i, left, right)
@@ -142,18 +142,21 @@ def _stage_band(
 
 
 @kernel
-def run(job: Job, grid: Grid, stencil: Stencil, mode: int, thread: int, scratch: Array, spans: Array) -> None:
+def run(
+    job: Job, grid: Grid, stencil: Stencil, mode: int, levels: int, thread: int, scratch: Array, spans: Array
+) -> None:
+    """A sweep takes `levels` steps. Each of their stages has a slot of its own in `scratch` and in `spans`."""
     float_mode, signals = swap_float_mode(FLUSH_DENORMALS), at(job.signals, 0)
-    for sweep in range(thread, job.last - job.first, job.threads):
+    for sweep in range(thread, sweep_count(job, levels), job.threads):
         if cancelled(signals):
             break
-        step = job.last - 1 - sweep if mode == BACKWARD else job.first + sweep
-        rows = job.boxes[3 * step]
-        for front in range(0, rows + 2 * REACH, BAND):
+        start, direction, count, rows = plan_sweep(job, sweep, levels, mode == BACKWARD)
+        for front in range(0, rows + count * STEP_LAG, BAND):
             if job.threads > 1:
-                trail(signals, job.threads, sweep, front, front + 3 * REACH + HALO + BAND)
-            for stage in range(3):
-                own_spans = at(spans, stage * SPANS)
-                _stage_band(job, grid, stencil, mode, at(scratch, 0), own_spans, step, stage, front - stage * REACH)
+                trail(signals, job.threads, sweep, front, front + levels * STEP_LAG + REACH + BAND)
+            for slot in range(3 * count):
+                level, stage, carried = slot // 3, slot % 3, at(scratch, (BAND + slot * CARRIED_ROWS) * grid.pitch)
+                own, first = Scratch(at(scratch, 0), carried, at(spans, slot * SPANS)), front - level * STEP_LAG
+                _stage_band(job, grid, stencil, mode, own, start + direction * level, stage, first - stage * REACH)
         finish(signals, job.threads, sweep)
     swap_float_mode(float_mode)

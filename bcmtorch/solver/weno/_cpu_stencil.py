@@ -22,7 +22,7 @@ from .._layout import HALO
 from . import _formulas, _linear
 from ._central_upwind import CentralUpwind
 from ._formulas import runge_kutta, split_layer_rates
-from ._linear import alertness
+from ._linear import alertness, linear_half_jump, linear_slope
 
 allow_in_kernels(_formulas)
 allow_in_kernels(_linear)
@@ -111,7 +111,7 @@ def five_cells(p: Pointer, j: int, gap: int) -> tuple[Lanes, Lanes, Lanes, Lanes
 
 
 @inlined
-def seven_cells(cell: Pointer, grid: Grid, axis: int) -> tuple[Lanes, ...]:
+def _seven_cells(cell: Pointer, grid: Grid, axis: int) -> tuple[Lanes, ...]:
     """The cells around this one along x, which is `axis` 1, or along z, which is 2."""
     here, gap = load(cell, 0), 1 if axis == 1 else grid.pitch
     if axis == 1 and WHOLE_LINES:
@@ -122,6 +122,29 @@ def seven_cells(cell: Pointer, grid: Grid, axis: int) -> tuple[Lanes, ...]:
         v0, v1, v2 = load(cell, -3 * gap), load(cell, -2 * gap), load(cell, -gap)
         v4, v5, v6 = load(cell, gap), load(cell, 2 * gap), load(cell, 3 * gap)
     return v0, v1, v2, here, v4, v5, v6
+
+
+@inlined
+def from_pressure(
+    p: Pointer, medium: Pointer, grid: Grid, stencil: Stencil, density: bool, axis: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The linear scheme's δp*/ρ along that axis, and half of what the jumps of p add to w* on the cell's two faces.
+
+    All three lack the factor `unit_of`.
+    """
+    gap, upwind, order = 1 if axis == 1 else grid.pitch, (axis + density) * grid.plane, order_of(stencil)
+    p0, p1, p2, p3, p4, p5, p6 = _seven_cells(p, grid, axis)
+    first = load(medium, upwind) * linear_half_jump(p0, p1, p2, p3, p4, p5, order)
+    second = load(medium, upwind + gap) * linear_half_jump(p1, p2, p3, p4, p5, p6, order)
+    push = linear_slope(p0, p1, p2, p4, p5, p6, order)
+    return push * load(medium, grid.plane) if density else push, first, second
+
+
+@inlined
+def from_velocity(p: Pointer, grid: Grid, stencil: Stencil, axis: int) -> Lanes:
+    """The rest of δw* along that axis, without the same factor."""
+    w0, w1, w2, _, w4, w5, w6 = _seven_cells(anchored(p, axis * grid.plane), grid, axis)
+    return linear_slope(w0, w1, w2, w4, w5, w6, order_of(stencil))
 
 
 @inlined

@@ -16,6 +16,8 @@ from ._cpu_tape import TAPE_MARGIN
 from ._definition import WenoDefinition
 from ._formulas import SIMPSON_WEIGHTS, STAGE_WEIGHTS
 
+_LEVELS = 4  # Steps in one sweep. With fewer, a large grid waits for main memory.
+
 
 class WenoOnCpu(CpuStepper):
     scheme: WenoDefinition
@@ -55,9 +57,11 @@ class WenoOnCpu(CpuStepper):
             hybrid=(True,) * (scheme.threshold is not None),
             textbook=(True,) * bool(scheme.textbook),
         )
-        scratch = aligned(_cpu_adjoint.SCRATCH_ROWS * (self._grid.pitch + 2 * ALIGNMENT), self._dtype)
+        grid, row = self._grid, self._grid.pitch + 2 * ALIGNMENT
         if backwards and not self._sampled:
-            _cpu_adjoint.run(job, self._grid, stencil, thread, scratch)
+            _cpu_adjoint.run(job, grid, stencil, thread, aligned(_cpu_adjoint.SCRATCH_ROWS * row, self._dtype))
             return
         mode = _cpu.BACKWARD if backwards else _cpu.SAMPLING if self._sampled else _cpu.FORWARD
-        _cpu.run(job, self._grid, stencil, mode, thread, scratch, np.zeros(3 * _cpu.SPANS, np.int64))
+        levels = _LEVELS if job.threads == 1 else int(np.clip(grid.nz // (2 * _cpu.STEP_LAG * job.threads), 1, _LEVELS))
+        scratch = aligned((_cpu.BAND + 3 * levels * _cpu.CARRIED_ROWS) * row, self._dtype)
+        _cpu.run(job, grid, stencil, mode, levels, thread, scratch, np.zeros(3 * levels * _cpu.SPANS, np.int64))

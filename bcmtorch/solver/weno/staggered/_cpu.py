@@ -11,7 +11,9 @@ from ..._cpu.sweep import (
     finish,
     mirror_even,
     mirror_odd,
+    plan_sweep,
     swap_float_mode,
+    sweep_count,
     trail,
 )
 from .._cpu_stencil import REACH, Stencil, top_flux
@@ -95,14 +97,10 @@ def _half_step(
 def run(job: Job, grid: Grid, stencil: Stencil, levels: int, backwards: bool, thread: int, scratch: Array) -> None:
     """A sweep takes `levels` steps. `scratch` holds a band of three fields."""
     float_mode, signals = swap_float_mode(FLUSH_DENORMALS), at(job.signals, 0)
-    steps, direction = job.last - job.first, -1 if backwards else 1
-    for sweep in range(thread, (steps + levels - 1) // levels, job.threads):
+    for sweep in range(thread, sweep_count(job, levels), job.threads):
         if cancelled(signals):
             break
-        start = (job.last - 1 if backwards else job.first) + direction * sweep * levels
-        count, rows = min(levels, steps - sweep * levels), 0
-        for level in range(count):
-            rows = max(rows, job.boxes[3 * (start + direction * level)])
+        start, direction, count, rows = plan_sweep(job, sweep, levels, backwards)
         for front in range(0, rows + (2 * count - 1) * REACH, BAND_ROWS):
             if job.threads > 1:
                 trail(signals, job.threads, sweep, front, front + 2 * levels * REACH + BAND_ROWS)

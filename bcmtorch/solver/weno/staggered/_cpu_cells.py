@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from ..._cpu.simd import (
-    Lanes,
     Pointer,
     allow_in_kernels,
     anchored,
@@ -16,8 +15,7 @@ from ..._cpu.simd import (
     store,
 )
 from ..._cpu.sweep import Grid, undamped_columns
-from .._cpu_stencil import Stencil, order_of, seven_cells, unit_of
-from .._linear import linear_half_jump, linear_slope
+from .._cpu_stencil import Stencil, from_pressure, from_velocity, unit_of
 from . import _formulas
 from ._formulas import begin_pressure, damped_step, finish_pressure
 
@@ -40,35 +38,15 @@ class Band(NamedTuple):
 
 
 @inlined
-def _from_pressure(
-    p: Pointer, medium: Pointer, grid: Grid, order: int, density: bool, axis: int
-) -> tuple[Lanes, Lanes, Lanes]:
-    """δp*/ρ along that axis, and half of what the jumps of p add to w* on the two faces. All lack `unit_of`."""
-    gap, upwind = 1 if axis == 1 else grid.pitch, (axis + density) * grid.plane
-    p0, p1, p2, p3, p4, p5, p6 = seven_cells(p, grid, axis)
-    first = load(medium, upwind) * linear_half_jump(p0, p1, p2, p3, p4, p5, order)
-    second = load(medium, upwind + gap) * linear_half_jump(p1, p2, p3, p4, p5, p6, order)
-    push = linear_slope(p0, p1, p2, p4, p5, p6, order)
-    return push * load(medium, grid.plane) if density else push, first, second
-
-
-@inlined
-def _from_velocity(p: Pointer, grid: Grid, stencil: Stencil, axis: int) -> Lanes:
-    """The rest of δw* along that axis, without the same factor."""
-    w0, w1, w2, _, w4, w5, w6 = seven_cells(anchored(p, axis * grid.plane), grid, axis)
-    return linear_slope(w0, w1, w2, w4, w5, w6, order_of(stencil))
-
-
-@inlined
 def _inner_velocity(band: Band, grid: Grid, stencil: Stencil, density: bool, i: int, begin: int, end: int) -> None:
-    row, width, order, unit = i * grid.pitch, lanes(band.p), order_of(stencil), unit_of(stencil)
+    row, width, unit = i * grid.pitch, lanes(band.p), unit_of(stencil)
     wx, wz, pending = grid.plane, 2 * grid.plane, PENDING * grid.plane
     p, medium = anchored(band.p, row + begin - width), anchored(band.medium, row + begin - width)
-    last_east = _from_pressure(p, medium, grid, order, density, 1)[2]
+    last_east = from_pressure(p, medium, grid, stencil, density, 1)[2]
     for j in range(row + begin, row + end, width):
         p, medium = anchored(band.p, j), anchored(band.medium, j)
-        x_push, _, east = _from_pressure(p, medium, grid, order, density, 1)
-        z_push, top, bottom = _from_pressure(p, medium, grid, order, density, 2)
+        x_push, _, east = from_pressure(p, medium, grid, stencil, density, 1)
+        z_push, top, bottom = from_pressure(p, medium, grid, stencil, density, 2)
         store(p, wx, load(p, wx) + x_push * unit)
         store(p, wz, load(p, wz) + z_push * unit)
         store(p, pending, load(medium, 0) * (east - from_left(last_east, east) + bottom - top) * (2 * unit))
@@ -77,14 +55,14 @@ def _inner_velocity(band: Band, grid: Grid, stencil: Stencil, density: bool, i: 
 
 @inlined
 def _layer_velocity(band: Band, grid: Grid, stencil: Stencil, i: int, begin: int, end: int) -> None:
-    order, unit = order_of(stencil), unit_of(stencil)
+    unit = unit_of(stencil)
     wx, wz, split, pending = grid.plane, 2 * grid.plane, SPLIT * grid.plane, PENDING * grid.plane
     a_z, z_inverse = splat(band.p, band.layer_z[i]), splat(band.p, band.layer_z[grid.nz + 1 + i])
     for j in range(begin, end, lanes(band.p)):
         p, medium = anchored(band.p, i * grid.pitch + j), anchored(band.medium, i * grid.pitch + j)
         a_x, x_inverse = load(band.layer_x, j), load(band.layer_x, grid.nx + 1 + j)
-        x_push, west, east = _from_pressure(p, medium, grid, order, stencil.density, 1)
-        z_push, top, bottom = _from_pressure(p, medium, grid, order, stencil.density, 2)
+        x_push, west, east = from_pressure(p, medium, grid, stencil, stencil.density, 1)
+        z_push, top, bottom = from_pressure(p, medium, grid, stencil, stencil.density, 2)
         store(p, wx, damped_step(load(p, wx), x_push * unit, a_x, x_inverse))
         store(p, wz, damped_step(load(p, wz), z_push * unit, a_z, z_inverse))
         x_rate, z_rate = (east - west) * (2 * unit), (bottom - top) * (2 * unit)
@@ -113,7 +91,7 @@ def _layer_pressure(band: Band, grid: Grid, stencil: Stencil, i: int, begin: int
     for j in range(begin, end, lanes(band.p)):
         p, modulus = anchored(band.p, row + j), load(band.medium, row + j)
         x_inverse = load(band.layer_x, grid.nx + 1 + j)
-        x_rate, z_rate = _from_velocity(p, grid, stencil, 1) * unit, _from_velocity(p, grid, stencil, 2) * unit
+        x_rate, z_rate = from_velocity(p, grid, stencil, 1) * unit, from_velocity(p, grid, stencil, 2) * unit
         new = finish_pressure(
             load(p, 0), load(p, pending), load(p, split), x_rate, z_rate, modulus, x_inverse, a_z, z_inverse
         )
@@ -127,7 +105,7 @@ def step_pressure(band: Band, grid: Grid, stencil: Stencil) -> None:
         begin, end = undamped_columns(grid, i, band.left, band.right)
         for j in range(i * grid.pitch + begin, i * grid.pitch + end, lanes(band.p)):
             p = anchored(band.p, j)
-            rate = (_from_velocity(p, grid, stencil, 1) + _from_velocity(p, grid, stencil, 2)) * unit_of(stencil)
+            rate = (from_velocity(p, grid, stencil, 1) + from_velocity(p, grid, stencil, 2)) * unit_of(stencil)
             store(p, 0, load(p, 0) + (load(p, PENDING * grid.plane) + load(band.medium, j) * rate))
         for side in range(2):
             _layer_pressure(band, grid, stencil, i, end if side else band.left, band.right if side else begin)
