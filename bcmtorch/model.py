@@ -213,8 +213,9 @@ def _checked_density(density: TensorLike | DensityLaw | None, speed: Tensor) -> 
 
 
 def _check_positive(values: Tensor, name: str, plural: str) -> None:
-    bad = ~(values.detach().isfinite() & (values.detach() > 0))
-    if bad.any():
+    low, high = values.detach().aminmax()  # Both are NaN if any cell is.
+    if not ((low > 0) & high.isfinite()):
+        bad = ~(values.detach().isfinite() & (values.detach() > 0))
         row, column = bad.nonzero()[0].tolist()
         raise ModelError(
             f"the {name} must be finite and positive, but {int(bad.sum())} of {bad.numel()} cells are not "

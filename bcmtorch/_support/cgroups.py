@@ -1,7 +1,7 @@
 """The memory that Linux's control groups leave this process. Containers, SLURM and systemd set their limits so."""
 
+import functools
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -41,9 +41,10 @@ def memory_limit(root: Path = Path("/")) -> MemoryLimit | None:
     return min(filter(None, limits), key=lambda limit: limit.free, default=None)
 
 
-def _groups(root: Path) -> Iterator[tuple[Path, _Names]]:
+@functools.cache
+def _groups(root: Path) -> list[tuple[Path, _Names]]:
     """The folders of this process's group and of its ancestors, as far up as they are mounted."""
-    own = _own_groups(root)
+    own, folders = _own_groups(root), []
     for line in _read(root / "proc/self/mountinfo").splitlines():
         mount, _, source = line.partition(" - ")
         file_system, *_, options = source.split(" ")
@@ -54,7 +55,8 @@ def _groups(root: Path) -> Iterator[tuple[Path, _Names]]:
         group = own[file_system]
         inner = group.relative_to(mounted_group) if group.is_relative_to(mounted_group) else PurePosixPath()
         for each in (inner, *inner.parents):
-            yield root / mount_point.lstrip("/") / each, _BY_FILE_SYSTEM[file_system]
+            folders.append((root / mount_point.lstrip("/") / each, _BY_FILE_SYSTEM[file_system]))
+    return folders
 
 
 def _own_groups(root: Path) -> dict[str, PurePosixPath]:

@@ -1,7 +1,6 @@
 """One-dimensional interpolation as fixed weights, so that gradients reach the interpolated values."""
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from .tensors import Array, like
@@ -11,13 +10,12 @@ def lagrange_stencil(nodes: Array, points: Array, size: int = 4) -> tuple[Array,
     """Indices and weights, each (*points.shape, size), of the polynomial through the nearest nodes."""
     size = min(size, len(nodes))
     first = np.clip(np.searchsorted(nodes, points) - size // 2, 0, len(nodes) - size)
-    indices = first[..., None] + np.arange(size)
-    near = nodes[indices]
-    weights = np.ones(indices.shape)
-    for k in range(size):
-        for other in set(range(size)) - {k}:
-            weights[..., k] *= (points - near[..., other]) / (near[..., k] - near[..., other])
-    return indices, weights
+    indices = np.add.outer(np.arange(size), first)
+    near, weights = nodes[indices], np.ones(indices.shape)
+    for other in range(size):
+        for rest in (slice(other), slice(other + 1, size)):
+            weights[rest] *= (points - near[other]) / (near[rest] - near[other])
+    return np.moveaxis(indices, 0, -1), np.moveaxis(weights, 0, -1)
 
 
 def interpolate(values: Tensor, nodes: Array, points: Array, size: int = 4, dim: int = -1) -> Tensor:
@@ -64,6 +62,6 @@ def overlap_average(values: Tensor, old_edges: Array, new_edges: Array, dim: int
     edges = np.concatenate([[-np.inf], old_edges[1:-1], [np.inf]])
     lengths = np.minimum(edges[indices + 1], new_edges[1:, None]) - np.maximum(edges[indices], new_edges[:-1, None])
     weights = lengths * used / (lengths * used).sum(1, keepdims=True)
-    moved = torch.movedim(values, dim, -1)
-    averaged = (moved[..., like(indices, values)] * like(weights, values)).sum(-1)
-    return torch.movedim(averaged, -1, dim)
+    rows = values.movedim(dim, 0).contiguous()  # Whole rows are gathered much faster than single numbers.
+    shares = like(weights, values).view(*weights.shape, *[1] * (values.ndim - 1))
+    return (rows[like(indices, values)] * shares).sum(1).movedim(0, dim).contiguous()

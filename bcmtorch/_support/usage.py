@@ -1,7 +1,6 @@
 """What a process has used and said: its peak memory, and its warnings."""
 
 import ctypes
-import gc
 import sys
 import warnings
 from collections.abc import Iterator
@@ -34,8 +33,7 @@ def recorded_warnings() -> Iterator[list[str]]:
 
 
 def return_freed_memory() -> None:
-    """Figures hold themselves alive until a full collection, and glibc then keeps their pages."""
-    gc.collect()
+    """glibc keeps the pages of freed arrays, and a later stage's arrays seldom fit into the gaps."""
     if sys.platform == "linux":
         with suppress(AttributeError):  # Other C libraries lack it.
             ctypes.CDLL(None).malloc_trim(0)

@@ -20,7 +20,7 @@ from ._data import Batch
 from ._description import agree, describe, digest
 from ._module import RefinementModule
 
-_SHARE = 0.03  # Of the run's time, at most, goes into writing; slow iterations are thus each saved.
+_SHARE = 0.01  # Of the run's time, at most, goes into writing; slow iterations are thus each saved.
 _LONGEST_WAIT = 10.0  # Seconds between two saves.
 SCHEDULE = "schedule (effort, shots)"
 # Version 1 holds only digests. These cannot have been changed by a new default, or by a class's new name.

@@ -41,9 +41,10 @@ def digest(value: Any) -> str:
 
     def add(item: Any) -> None:
         if isinstance(item, Tensor | np.ndarray):
-            array = np.ascontiguousarray(to_numpy(item) if isinstance(item, Tensor) else item)
+            array = np.atleast_1d(to_numpy(item) if isinstance(item, Tensor) else item)
             hashed.update(f"{array.dtype}{array.shape}".encode())
-            hashed.update(array.data)
+            for part in array if array.ndim > 2 else [array]:  # A view of a whole survey is not copied at once.
+                hashed.update(np.ascontiguousarray(part).data)
         elif item is None or isinstance(item, str | bytes | bool):
             hashed.update(repr(item).encode())
         elif isinstance(item, int | float | np.number):

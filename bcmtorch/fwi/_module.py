@@ -108,7 +108,9 @@ class RefinementModule(LightningModule):
 
     def forward(self) -> VelocityModel:
         """The current model, within the bounds, and differentiable in the parameters."""
-        speed = self.parameterisation()
+        return self._with_speed(self.parameterisation())
+
+    def _with_speed(self, speed: Tensor) -> VelocityModel:
         if speed.isnan().any():
             raise ModelError(f"the speed became NaN in iteration {self.iteration + 1}. Use a smaller step.")
         return self._start.with_speed(torch.where(self.fixed, self.start_speed, speed.clamp(*self.bounds)))
@@ -147,9 +149,10 @@ class RefinementModule(LightningModule):
             return self._backward(model, evaluations[-1])
 
         optimiser.step(closure=closure)
+        speed = None
         if isinstance(self.parameterisation, LogSpeed) and not searching:
-            self.parameterisation.project(*self.bounds)
-        self._record(batch, evaluations[0])
+            speed = self.parameterisation.project(*self.bounds)
+        self._record(batch, evaluations[0], speed)
         self.trainer.should_stop |= batch.last
 
     def _begin_band(self, batch: Batch, optimiser: torch.optim.Optimizer) -> None:
@@ -185,12 +188,13 @@ class RefinementModule(LightningModule):
         (cells * total).backward()
         return torch.tensor(cells * value, dtype=torch.float64, device="cpu")
 
-    def _record(self, batch: Batch, evaluation: Evaluation) -> None:
+    def _record(self, batch: Batch, evaluation: Evaluation, speed: Tensor | None) -> None:
+        """`speed` is the parameterisation's, if it is at hand."""
         if self.iteration == 0 and self.trainer.is_global_zero and isinstance(self.misfit, L2):
             batch.observed.check_scale(evaluation.calibrated)
         values = {"band": batch.band_index, "frequency": batch.band.frequency, "misfit": evaluation.misfit}
         if self.truth is not None:
-            values["error"] = mean_relative_error(self.model, self.truth)
+            values["error"] = mean_relative_error(self.model if speed is None else self._with_speed(speed), self.truth)
         done = self.iteration
         for name, value in values.items():
             self.history.setdefault(name, [math.nan] * done).append(value)

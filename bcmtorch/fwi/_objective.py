@@ -62,7 +62,7 @@ def scalar(value: Any, name: str, source: str) -> Tensor:
 
 
 def check_gradient(gradient: Tensor | None, name: str) -> None:
-    if gradient is not None and not gradient.isfinite().all():
+    if gradient is not None and not torch.stack(gradient.aminmax()).isfinite().all():
         raise SettingsError(
             f"{name} has a value, but its gradient holds NaN or infinity. Guard its roots and quotients against zero, "
             "as in (x + 1e-6).sqrt()."

@@ -38,19 +38,24 @@ class LogSpeed(nn.Module):
         self.width.fill_(width)
 
     @torch.no_grad()
-    def project(self, low: float, high: float) -> None:
-        """Return stray cells to just inside the bounds, where they still feel the gradient."""
+    def project(self, low: float, high: float) -> Tensor:
+        """Bring stray cells to just inside the bounds, where they still feel the gradient, and return the speed."""
         speed, margin = self(), 8 * torch.finfo(self.base.dtype).eps
-        self.base *= speed.clamp(low * (1 + margin), high * (1 - margin)) / speed
+        inside = speed.clamp(low * (1 + margin), high * (1 - margin))
+        self.base *= inside / speed
+        return inside
 
 
 def smooth(values: Tensor, width: float, dim: int) -> Tensor:
     """A Gaussian of deviation `width` cells along `dim`, with mirrored edges."""
     if width < 0.2:
         return values
-    count, reach = values.shape[dim], int(3 * width) + 1
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-    mirrored = values.movedim(dim, -1)[..., like(np.pad(np.arange(count), reach, mode="symmetric"), values)]
-    size = next_fast_len(count + 2 * reach, real=True)
-    spectrum = torch.fft.rfft(mirrored, size) * torch.fft.rfft(like(kernel / kernel.sum(), values), size)
-    return torch.fft.irfft(spectrum, size)[..., 2 * reach : 2 * reach + count].movedim(-1, dim)
+    rows, count, reach = values.movedim(dim, -1), values.shape[dim], int(3 * width) + 1
+    # A ring of the values and their mirror image, of which a narrow Gaussian needs only the two ends.
+    size = min(next_fast_len(count + 2 * reach, real=True), 2 * count)
+    after, before = (size - count) // 2, (size - count + 1) // 2
+    ring = torch.cat([rows, rows[..., count - after :].flip(-1), rows[..., :before].flip(-1)], -1)
+    offsets = np.arange(-reach, reach + 1)
+    kernel = np.bincount(offsets % size, np.exp(-0.5 * (offsets / width) ** 2), size)
+    gain = like(np.fft.rfft(kernel).real / kernel.sum(), values)
+    return torch.fft.irfft(torch.fft.rfft(ring) * gain, size)[..., :count].movedim(-1, dim)

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from .._support import processes
 from .._support.tensors import TensorLike, like, to_numpy
+from .._support.usage import return_freed_memory
 from ..density import DensityLaw
 from ..errors import FileError, FitWarning, SettingsError
 from ..model import VelocityModel
@@ -181,6 +182,7 @@ def refine(
     if module._response is not None:
         stride = observed.band_stride(data.schedule[-1].frequency)
         wavelet = like(estimated_wavelet(observed.wavelet, to_numpy(module._response), stride), start.speed)
+    return_freed_memory()
     judged = Assessment(start, module.model, observed, data.schedule, module.modelling, module.bounds).fit()
     if processes.rank() == 0:
         if log_dir is not None:

@@ -138,8 +138,8 @@ def estimate_cost(start: VelocityModel, survey: Data, schedule: Sequence[Band], 
     observed = observe(survey, start)
     cell_steps, peak = 0.0, 0.0
     for band in checked_schedule(schedule):
-        shots = observed.in_band(band.frequency).select(range(min(band.shots, len(observed.flux))))
-        cost = shots.cost(start.resample(band.spacing), scheme)
+        shots = observed.select(range(min(band.shots, len(observed.flux))))
+        cost = shots.cost_in_band(band.frequency, start.resample(band.spacing), solver.refinement_scheme(scheme))
         cell_steps, peak = cell_steps + band.iterations * cost.cell_steps, max(peak, cost.bytes)
     return type(cost)(cell_steps=cell_steps, bytes=peak)
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from lightning.pytorch.loggers import TensorBoardLogger
 
-from .._support.usage import return_freed_memory
 from ._data import Batch
 from ._objective import Evaluation
+
+_DPI = 80  # A picture then about fills the width of a card.
 
 
 def log_iteration(module: Any, batch: Batch, evaluation: Evaluation, values: dict[str, float]) -> None:
@@ -19,7 +20,6 @@ def log_iteration(module: Any, batch: Batch, evaluation: Evaluation, values: dic
         ):
             for name, picture in _pictures(module, batch, evaluation).items():
                 logger.experiment.add_image(name, picture, module.iteration, dataformats="HWC")
-            return_freed_memory()
 
 
 def _pictures(module: Any, batch: Batch, evaluation: Evaluation) -> dict[str, np.ndarray]:
@@ -41,6 +41,7 @@ def pixels(figure: Any) -> np.ndarray:
     """(height, width, 3)."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+    figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3]

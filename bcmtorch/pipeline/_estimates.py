@@ -8,7 +8,7 @@ from .._support.tensors import Array, to_numpy
 from .._support.text import format_seconds
 from ..degrade import degrade
 from ..model import VelocityModel
-from ..solver import resolve_scheme
+from ..solver import refinement_scheme
 from ..survey import Survey
 from ._data import Data
 from ._refinement import working_model
@@ -80,7 +80,7 @@ def _refinement(start: VelocityModel, data: Data, finest: float, settings: Setti
     """A description, the seconds and the bytes."""
     from .. import fwi
 
-    start, scheme = working_model(start, finest, settings), resolve_scheme(settings.scheme)
+    start, scheme = working_model(start, finest, settings), refinement_scheme(settings.scheme)
     observed = data.for_refinement(start)
     bands = fwi.plan_schedule(
         start, observed, scheme=settings.scheme, effort=settings.effort, shots=settings.shots, finest_spacing=finest
@@ -88,7 +88,7 @@ def _refinement(start: VelocityModel, data: Data, finest: float, settings: Setti
     whole, last = (fwi.estimate_cost(start, observed, part, scheme=settings.scheme) for part in (bands, bands[-1:]))
     share = _share(to_numpy(observed.receivers)) if isinstance(observed, Survey) else 1.0
     data_bytes = observed.flux.nbytes if isinstance(observed, Survey) else observed.gathers.traces.nbytes
-    seconds = worker_seconds(settings, whole.cell_steps * scheme.gradient_cost * share) / workers(settings)
+    seconds = worker_seconds(settings, whole.cell_steps * scheme.gradient_cost * share, scheme) / workers(settings)
     taped = min(MOST_TAPE_BYTES, TAPE_BYTES * last.cell_steps / bands[-1].iterations)
     iterations = sum(band.iterations for band in bands)
     text = (

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from torch import Tensor
 
@@ -39,7 +40,9 @@ def draw_figures(results: Results, scores: dict[str, Any], folder: Path) -> dict
         files[name] = folder / f"{name}.png"
         with atomic_path(files[name]) as scratch, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(scratch, metadata={"Title": results.subject.title.encode(errors="replace").decode()})
+            # `savefig` would draw it twice, the first time to find the layout.
+            title = results.subject.title.encode(errors="replace").decode()
+            FigureCanvasAgg(figure).print_png(scratch, metadata={"Title": title}, pil_kwargs={"compress_level": 3})
     return files
 
 

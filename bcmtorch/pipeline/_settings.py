@@ -13,7 +13,7 @@ from .._support.tensors import finite_number, positive_integer, positive_number
 from .._support.threads import kernel_threads
 from ..density import NAMED_LAWS, DensityLaw, Gardner, law_to_record
 from ..errors import ResourceError, SettingsError
-from ..solver import SCHEMES, resolve_scheme
+from ..solver import SCHEMES, Scheme, resolve_scheme
 
 CELL_STEPS_PER_SECOND = 1.6e9  # Of "fd4" on one core, counting those that are skipped. It serves estimates only.
 CORES_PER_GPU = 50  # A guess.
@@ -116,10 +116,10 @@ def workers(settings: Settings) -> int:
     return processes.world_size() * (kernel_threads() if settings.device.startswith("cpu") else 1)
 
 
-def worker_seconds(settings: Settings, cell_steps: float) -> float:
-    """The nominal time that one of the workers takes."""
+def worker_seconds(settings: Settings, cell_steps: float, scheme: Scheme | None = None) -> float:
+    """The nominal time that one of the workers takes, with the settings' scheme unless another is given."""
     rate = CELL_STEPS_PER_SECOND * (CORES_PER_GPU if settings.device.startswith("cuda") else 1)
-    return cell_steps * resolve_scheme(settings.scheme).relative_cost / rate
+    return cell_steps * resolve_scheme(scheme or settings.scheme).relative_cost / rate
 
 
 def check_device(name: str) -> torch.device:

@@ -14,7 +14,7 @@ from .. import arrivals
 from .._support import processes
 from .._support.atomic import write_array
 from .._support.text import labelled, tensorboard_command
-from .._support.usage import peak_memory
+from .._support.usage import peak_memory, return_freed_memory
 from ..errors import FileError, ModelError, SurveyError, warn
 from ..model import VelocityModel
 from ._data import Data
@@ -55,6 +55,7 @@ def run_stages(folder: RunFolder, data: Data, results: Results, *, quick: bool =
         finest = (data.finest_spacing or data.affordable_spacing(first)) * (2 if quick else 1)
     _choose(folder, data, results, finest)
     if finest is not None:
+        return_freed_memory()
         _refine(folder, data, results, finest)
     peaks = processes.gather_objects(peak_memory(settings.device))
     return processes.on_rank_zero(lambda: publish(results, folder, peaks))

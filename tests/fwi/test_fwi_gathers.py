@@ -147,7 +147,7 @@ def test_a_shot_of_a_long_line_simulates_only_its_section(small):
         traces = bt.shoot(model, at_depth(shots), receivers, WAVELET, DT, scheme="fd4")
         data = fwi.Recording(bt.Gathers(traces, shots, stations, DT, depth=DEPTH), wavelet=WAVELET)
         assert unexplained(model, data) < 2e-3
-        return observe(data, model).cost(model, "fd4").cell_steps / len(shots)
+        return observe(data, model)._cost(model, "fd4").cell_steps / len(shots)
 
     assert cost_per_shot(12) < 1.3 * cost_per_shot(4)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..._support.tensors import Array, like
@@ -113,8 +114,11 @@ class Assessment:
         """As the misfit would see it in the last band."""
         corner, flux = self.schedule[-1].frequency, shots.flux
         response = self.observed.spectrum.band_filter(corner)[:: self.observed.band_stride(corner)][: flux.shape[2]]
-        white = like(np.random.default_rng(0).standard_normal(flux.shape, np.float32), flux)
-        return shots.weighted(convolve(white, like(response / np.linalg.norm(response), flux)))
+        kernel, random = like(response / np.linalg.norm(response), flux), np.random.default_rng(0)
+        white = torch.empty_like(flux)
+        for gather in white:
+            gather.copy_(convolve(like(random.standard_normal(gather.shape, np.float32), flux), kernel))
+        return shots.weighted(white)
 
 
 def _values(shares: dict[Key, Share]) -> dict[Key, float]:

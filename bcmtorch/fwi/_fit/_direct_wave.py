@@ -21,5 +21,5 @@ def direct_mute(model: VelocityModel, shots: Observed, simulated: Tensor, distan
         shots.dt * simulated[shot, nearest].abs().argmax().item() - travel[shot, nearest]
         for shot, nearest in enumerate(np.nanargmin(distances, 1).tolist())
     ]
-    periods = (shots.times - like(travel + np.median(delays), simulated)[..., None]).abs() / period
-    return ((periods - MUTE[0]) / (MUTE[1] - MUTE[0])).clamp(0, 1)
+    periods = (shots.times - like(travel + np.median(delays), simulated)[..., None]).abs_().div_(period)
+    return periods.sub_(MUTE[0]).div_(MUTE[1] - MUTE[0]).clamp_(0, 1)

@@ -82,14 +82,6 @@ class ObservedGathers(Observed):
             )  # fmt: skip
         return torch.cat(traces)
 
-    def cost(self, model: VelocityModel, scheme: Any) -> solver.Cost:
-        longest_step = solver.resolve_scheme(scheme).courant * model.spacing / model.speed.max().item()
-        steps = self.flux.shape[2] * np.ceil(self.dt / longest_step)
-        widths = np.diff(self.sections.clip(model.x0, model.x0 + model.width)).ravel() / model.spacing
-        cells = (model.shape[0] + solver.LAYER) * (widths + 2 * solver.LAYER)
-        values = (10 + 12 * kernel_threads()) * cells.max() + 3 * self.flux.numel()  # As for `simulate`.
-        return solver.Cost(float(steps * cells.sum()), float(values * self.flux.element_size()))
-
     def weighted(self, flux: Tensor) -> Tensor:
         return _without(self.with_flux(flux).flux * self._fade(), self._near_field(None))
 
@@ -116,6 +108,14 @@ class ObservedGathers(Observed):
     def contents(self) -> list[Any]:
         positions = [self.receivers, self.receiver_depths, self.sources]
         return [self.flux, self.dt, self.live, *positions, self.guessed or self.wavelets, self.surface, self.record]
+
+    def _cost(self, model: VelocityModel, scheme: Any) -> solver.Cost:
+        longest_step = solver.resolve_scheme(scheme).courant * model.spacing / model.speed.max().item()
+        steps = self.flux.shape[2] * np.ceil(self.dt / longest_step)
+        widths = np.diff(self.sections.clip(model.x0, model.x0 + model.width)).ravel() / model.spacing
+        cells = (model.shape[0] + solver.LAYER) * (widths + 2 * solver.LAYER)
+        values = (10 + 12 * kernel_threads()) * cells.max() + 3 * self.flux.numel()  # As for `simulate`.
+        return solver.Cost(float(steps * cells.sum()), float(values * self.flux.element_size()))
 
     @property
     def _taps(self) -> int:

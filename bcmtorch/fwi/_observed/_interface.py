@@ -144,9 +144,10 @@ class Observed(ABC):
     def simulate(self, model: VelocityModel, **options: Any) -> Tensor:
         """The flux in `model`. The options are the solver's."""
 
-    @abstractmethod
-    def cost(self, model: VelocityModel, scheme: Any) -> Any:
-        """The `solver.Cost` of `simulate`."""
+    def cost_in_band(self, corner: float, model: VelocityModel, scheme: Any) -> Any:
+        """The `solver.Cost` of `simulate` after `in_band`. It depends on the sampling, and not on the filter."""
+        stride = self.band_stride(corner)
+        return replace(self, flux=self.flux[..., ::stride], dt=stride * self.dt)._cost(model, scheme)
 
     @abstractmethod
     def weighted(self, flux: Tensor) -> Tensor:
@@ -166,6 +167,9 @@ class Observed(ABC):
     @abstractmethod
     def contents(self) -> list[Any]:
         """All that a checkpoint must find unchanged."""
+
+    @abstractmethod
+    def _cost(self, model: VelocityModel, scheme: Any) -> Any: ...
 
     @abstractmethod
     def _measure_spectrum(self) -> Spectrum: ...

@@ -49,9 +49,7 @@ class ObservedSurvey(Observed):
                 f"{positions.min():g} to {positions.max():g}. Give both the same origin and units."
             )
         shots, columns = live.any(1).nonzero()[:, 0], live.any(0).nonzero()[:, 0]
-        flux = survey.flux.detach()
-        if live.shape != (len(shots), len(columns)):  # Otherwise a copy would only double the memory.
-            live, flux = live[shots[:, None], columns], flux[shots[:, None], columns]
+        live, flux = (_chosen(_chosen(each, columns, 1), shots, 0) for each in (live, survey.flux.detach()))
         positions = positions[shots[:, None].to(positions.device), columns.to(positions.device)].clamp(left, right)
         if (positions == positions[0]).all():
             positions = positions[0]
@@ -83,9 +81,6 @@ class ObservedSurvey(Observed):
     def simulate(self, model: VelocityModel, **options: Any) -> Tensor:
         return solver.simulate(model, self.controls, **self._record(), **options).flux
 
-    def cost(self, model: VelocityModel, scheme: Any) -> solver.Cost:
-        return solver.estimate_cost(model, self.controls, **self._record(), scheme=scheme)
-
     def weighted(self, flux: Tensor) -> Tensor:
         return subdued(self.with_flux(flux).flux, direct_terms(self.controls, self.dt, self.flux))
 
@@ -114,6 +109,9 @@ class ObservedSurvey(Observed):
     def contents(self) -> list[Any]:
         return [self.controls.to_arrays(), self.flux, self.receivers, self.dt, self.live]
 
+    def _cost(self, model: VelocityModel, scheme: Any) -> solver.Cost:
+        return solver.estimate_cost(model, self.controls, **self._record(), scheme=scheme)
+
     def _record(self) -> dict[str, Any]:
         return {"duration": self.duration, "receivers": self.receivers, "dt": self.dt}
 
@@ -130,3 +128,9 @@ class ObservedSurvey(Observed):
     def _filtered(self, flux: Tensor, stride: int, response: Tensor, corner: float) -> Self:
         controls = self.controls.with_wavelet(convolve(torch.from_numpy(self.wavelet), response), self.dt)
         return replace(self, flux=flux, dt=stride * self.dt, controls=controls)
+
+
+def _chosen(values: Tensor, indices: Tensor, axis: int) -> Tensor:
+    """A view if the rising `indices` leave no gap, since a copy would double the memory."""
+    first, count = int(indices[0]), len(indices)
+    return values.narrow(axis, first, count) if indices[-1] - first < count else values.index_select(axis, indices)
