@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .. import solver
 from .._support.processes import rank, total_over_processes, world_size
 from ..errors import BcmtorchWarning
 from ..model import VelocityModel
@@ -21,7 +20,7 @@ class Modelling:
     """The solver's settings, and whether the wavelet is fitted. Its methods take data that are filtered to `band`."""
 
     def __init__(self, scheme: Any, backend: str = "auto", estimate_wavelet: bool = False) -> None:
-        self.scheme, self.backend, self.estimate_wavelet = solver.refinement_scheme(scheme), backend, estimate_wavelet
+        self.scheme, self.backend, self.estimate_wavelet = scheme, backend, estimate_wavelet
 
     def simulate(self, model: VelocityModel, observed: Observed, band: Band) -> Tensor:
         """The flux of all of `observed`'s shots, on the band's grid."""

@@ -9,6 +9,7 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
+from .. import solver
 from .._support.tensors import TensorLike
 from ..errors import FileError, ModelError
 from ..metrics import mean_relative_error
@@ -73,7 +74,7 @@ class RefinementModule(LightningModule):
     ) -> None:
         super().__init__()
         _checks.check_model(start, "the start")
-        self.modelling = Modelling(scheme, backend, estimate_wavelet)
+        self.modelling = Modelling(solver.refinement_scheme(scheme, start.speed), backend, estimate_wavelet)
         self.automatic_optimization = False
         self.scheme, self.backend, self.estimate_wavelet, self.truth = scheme, backend, estimate_wavelet, truth
         self.misfit = L2() if misfit is None else _checks.function(misfit, "the misfit", "fwi.L2()")

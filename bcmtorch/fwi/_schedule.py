@@ -93,7 +93,7 @@ def plan_schedule(
     highest = min(highest, slow / (cells * finest))
     lowest = min(lowest, highest)
 
-    costly = solver.refinement_scheme(scheme).relative_cost > COSTLY
+    costly = solver.refinement_scheme(scheme, start.speed).relative_cost > COSTLY
     decline, coarsening, smoothing = COSTLY_PACE if costly else CHEAP_PACE
     first = effort * ITERATIONS
     highest = min(highest, lowest * RATIO ** max(first / 3 - 1, 0))  # Few iterations go to the cheap bands.
@@ -135,11 +135,11 @@ def estimate_cost(start: VelocityModel, survey: Data, schedule: Sequence[Band], 
         largest `bytes` of any.
     """
     check_model(start, "the start")
-    observed = observe(survey, start)
+    observed, scheme = observe(survey, start), solver.refinement_scheme(scheme, start.speed)
     cell_steps, peak = 0.0, 0.0
     for band in checked_schedule(schedule):
         shots = observed.select(range(min(band.shots, len(observed.flux))))
-        cost = shots.cost_in_band(band.frequency, start.resample(band.spacing), solver.refinement_scheme(scheme))
+        cost = shots.cost_in_band(band.frequency, start.resample(band.spacing), scheme)
         cell_steps, peak = cell_steps + band.iterations * cost.cell_steps, max(peak, cost.bytes)
     return type(cost)(cell_steps=cell_steps, bytes=peak)
 

@@ -80,8 +80,8 @@ def _refinement(start: VelocityModel, data: Data, finest: float, settings: Setti
     """A description, the seconds and the bytes."""
     from .. import fwi
 
-    start, scheme = working_model(start, finest, settings), refinement_scheme(settings.scheme)
-    observed = data.for_refinement(start)
+    start = working_model(start, finest, settings)
+    scheme, observed = refinement_scheme(settings.scheme, start.speed), data.for_refinement(start)
     bands = fwi.plan_schedule(
         start, observed, scheme=settings.scheme, effort=settings.effort, shots=settings.shots, finest_spacing=finest
     )

@@ -1,5 +1,12 @@
 """The schemes that have a name."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+from torch import Tensor
+
+from .._support.tensors import to_numpy
 from ..errors import SettingsError
 from ._scheme import Scheme
 from .leapfrog import FiniteDifference
@@ -12,9 +19,11 @@ _NAMED: dict[str, Scheme] = {
     "fd4": FiniteDifference(4),
     "fd8": FiniteDifference(8),
 }
-_FOR_REFINEMENT = {"weno5": Staggered(5), "weno3": Staggered(3)}
 SCHEMES = tuple(_NAMED)
 """The names that `scheme=` accepts."""
+
+# Staggered steps make the shortest waves too fast, by 1% × (slowest/fastest speed)². That would spoil a weak contrast.
+_STAGGERED_FROM = 2.0
 
 
 def resolve_scheme(scheme: str | Scheme) -> Scheme:
@@ -28,10 +37,13 @@ def resolve_scheme(scheme: str | Scheme) -> Scheme:
     return _NAMED[scheme]
 
 
-def refinement_scheme(scheme: str | Scheme) -> Scheme:
+def refinement_scheme(scheme: str | Scheme, start_speed: Tensor) -> Scheme:
     """A name gets its scheme's linear form, since supershots and filters assume superposition. An object stays."""
     resolved = resolve_scheme(scheme)
-    return _FOR_REFINEMENT.get(scheme, resolved) if isinstance(scheme, str) else resolved
+    if not isinstance(scheme, str) or not isinstance(resolved, Weno):
+        return resolved
+    slow, fast = np.percentile(to_numpy(start_speed), [2, 98])
+    return Staggered(resolved.order) if fast >= _STAGGERED_FROM * slow else replace(resolved, threshold=math.inf)
 
 
 def cells_per_wavelength(scheme: str | Scheme) -> float:

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 import torch
 
-from bcmtorch.solver import Scheme, refinement_scheme, resolve_scheme
+from bcmtorch.solver import Scheme, resolve_scheme
 from bcmtorch.solver._backends import make_steppers
 from bcmtorch.solver._cpu.simd import VECTOR_BYTES, lanes, load, store
 from bcmtorch.solver._grid import Extension
@@ -101,7 +101,7 @@ def kernel_rates(job: Job, limits: Row) -> list[Row]:
     schemes = {name: resolve_scheme(name) for name in ("fd4", "fd8")}
     for order in (5, 3):
         schemes[f"weno{order}"] = Weno(order, threshold=math.inf)
-        schemes[f"weno{order} in refinement"] = refinement_scheme(f"weno{order}")
+        schemes[f"weno{order}, staggered"] = Staggered(order)
     for name, scheme in schemes.items():
         setup = Setup(
             scheme, grid, job.dt, round(job.duration / job.dt / (1 if isinstance(scheme, FiniteDifference) else 8))

@@ -22,10 +22,12 @@ def gradient(
 
 def every_variant() -> dict[str, Callable[[], None]]:
     """Together these compile every line of every kernel. Points and tops need no compilation of their own."""
+    from bcmtorch.solver.weno import Staggered  # `gradient` also runs in older versions, which lack it.
+
     return {name: partial(gradient, name) for name in bt.solver.SCHEMES} | {
         "linear weno5, sampled": partial(gradient, bt.Weno(5, threshold=math.inf), gradient_interval=2.0),
         "linear weno3, float64": partial(gradient, bt.Weno(3, threshold=math.inf), torch.float64),
-        "staggered weno5, density": partial(gradient, bt.solver.refinement_scheme("weno5"), density=True),
+        "staggered weno5, density": partial(gradient, Staggered(5), density=True),
         "plain weno3, textbook, density": partial(gradient, bt.Weno(3, textbook=True), density=True),
         "fd4, density, float64": partial(gradient, "fd4", torch.float64, density=True),
     }

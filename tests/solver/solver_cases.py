@@ -6,9 +6,10 @@ import numpy as np
 import torch
 
 import bcmtorch as bt
+from bcmtorch.solver.weno import Staggered
 
 LINEAR = bt.Weno(5, threshold=math.inf)
-STAGGERED = {order: bt.solver.refinement_scheme(f"weno{order}") for order in (5, 3)}
+STAGGERED = {order: Staggered(order) for order in (5, 3)}
 TEXTBOOK = bt.Weno(5, textbook=True)
 EVERY_SCHEME = [*bt.solver.SCHEMES, TEXTBOOK, bt.Weno(3, textbook=True)]
 

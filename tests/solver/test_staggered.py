@@ -13,10 +13,13 @@ import bcmtorch as bt
 both_orders = pytest.mark.parametrize("order", STAGGERED)
 
 
-def test_refinement_runs_it_for_a_name_and_leaves_an_object_alone():
-    assert [STAGGERED[order].order for order in (5, 3)] == [5, 3]
-    assert bt.solver.refinement_scheme(bt.Weno(5)) == bt.Weno(5)
-    assert bt.solver.refinement_scheme("fd4") == bt.solver.resolve_scheme("fd4")
+def test_refinement_runs_it_for_a_name_unless_the_contrast_is_weak():
+    rock, tissue, chosen = bt.datasets.slow_zone().speed, bt.datasets.soft_tissue().speed, bt.solver.refinement_scheme
+    assert [chosen(f"weno{order}", rock) for order in STAGGERED] == list(STAGGERED.values())
+    tissue[0, 0] *= 3  # A stray cell is no contrast.
+    assert chosen("weno3", tissue) == bt.Weno(3, threshold=math.inf)
+    assert chosen(bt.Weno(5), rock) == bt.Weno(5)
+    assert chosen("fd4", rock) == bt.solver.resolve_scheme("fd4")
 
 
 @pytest.mark.parametrize(("surface", "image"), [("free", -1), ("rigid", 1), ("absorbing", 0)])

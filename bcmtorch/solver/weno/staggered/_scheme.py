@@ -12,7 +12,7 @@ class Staggered(StaggeredDefinition):
 
     @property
     def relative_cost(self) -> float:
-        return 3.0 if self.order == 5 else 2.4
+        return 2.5 if self.order == 5 else 2.0
 
     @property
     def gradient_cost(self) -> float:
