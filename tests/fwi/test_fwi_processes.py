@@ -27,12 +27,17 @@ def jobs():
     }
 
 
+def start_for(name, start):
+    """In float32, the Gram matrix's condition would blow the order of one sum up to 1e-3 of the update."""
+    return start.to("cpu", torch.float64) if name == "gram" else start
+
+
 def work(folder):
     rank = int(os.environ["SLURM_PROCID"])
     start, survey = torch.load(folder / "inputs.pt", weights_only=False)
     found = {}
 
-    def refine(**options):
+    def refine(start=start, **options):
         return bt.refine(start, survey, scheme="fd4", progress=False, **options)
 
     def dying(simulated, observed):
@@ -46,7 +51,7 @@ def work(folder):
         for name, options in jobs().items():
             own = folder / f"written by {rank}"
             files = {"checkpoint": own / "state.pt", "log_dir": own} if name == "uneven" else {}
-            found[name] = refine(**options, **files).model.speed
+            found[name] = refine(start_for(name, start), **options, **files).model.speed
     found["warnings"] = [str(each.message) for each in caught]
     for name, options in {"differing": {"seed": rank}, "death": {"misfit": dying}}.items():
         try:
@@ -81,9 +86,9 @@ def launched(small, tmp_path_factory):
 @pytest.mark.parametrize("name", jobs())
 def test_two_processes_find_what_one_does(small, launched, name):
     first, second = (found[name] for found in launched[1])
-    alone = small.refine(**jobs()[name]).model.speed
+    alone = small.refine(start_for(name, small.start), **jobs()[name]).model.speed
     assert torch.equal(first, second)
-    assert (first - alone).norm() < 1e-3 * (alone - small.start.speed).norm()
+    assert (first - alone).norm() < 1e-4 * (alone - small.start.speed).norm()
 
 
 def test_only_the_first_process_writes_and_warns_of_idle_ones(launched):
