@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._support.threads import kernel_threads
+from .._support.threads import free_cores_for, kernel_threads
 from ..errors import ResourceError, SettingsError, warn
 from ._cpu import check as cpu_check
 from ._cuda import self_check as cuda_check
@@ -39,6 +39,7 @@ class StepperPool:
         if self.workers == 1:
             yield from map(task, range(len(self.steppers)))
             return
+        free_cores_for(self.workers)
         with ThreadPoolExecutor(self.workers) as threads:
             try:
                 yield from threads.map(task, range(len(self.steppers)))

@@ -89,9 +89,10 @@ def work_per_cell_step(scheme: Scheme) -> tuple[int, int]:
     for formula in (_linear.linear_slope, _linear.linear_half_jump):
         for _ in range(2):  # Of p and of w, and on two faces.
             formula(number, number, number, number, number, number, scheme.order)
-    if isinstance(scheme, Staggered):  # Along x, one face serves two cells.
-        return 2 * number.count - number.count // 4 + 16, 4 * 15
-    return 3 * 2 * (number.count + 13), 3 * 4 * 11  # For each axis, 13 more go into the fluxes and the update.
+    stencils = 2 * number.count * 7 // 8  # Two axes, but along x one face serves two cells.
+    if isinstance(scheme, Staggered):
+        return stencils + 18, 4 * 15  # The rest goes into the fluxes and the update.
+    return 3 * (stencils + 25), 3 * 4 * 11
 
 
 def kernel_rates(job: Job, limits: Row) -> list[Row]:

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ..._support.tensors import Array
+from ..._support.threads import free_cores_for
 from .. import _layout as layout
 from .._points import PointReceivers, PointSources
 from .._problem import ALIGNMENT, Problem
@@ -135,6 +136,7 @@ class CpuStepper(Stepper):
         if self._threads == 1:
             self._work(job, backwards, 0)
             return
+        free_cores_for(self._threads)
         with ThreadPoolExecutor(self._threads) as pool:
             try:
                 for work in [pool.submit(self._work, job, backwards, k) for k in range(self._threads)]:

@@ -6,6 +6,7 @@ from .._cpu.simd import (
     Lanes,
     Pointer,
     allow_in_kernels,
+    anchored,
     at,
     expanded,
     inlined,
@@ -133,8 +134,8 @@ def inner_cells(band: Band, stencil: Stencil, first: int, last: int, left: int, 
 
 
 @inlined
-def _weighted(band: Band, density: bool, value: Lanes, plane: int, j: int) -> Lanes:
-    return value * load(band.medium, plane * band.plane + j) if density else value
+def _weighted(medium: Pointer, density: bool, value: Lanes, j: int) -> Lanes:
+    return value * load(medium, j) if density else value
 
 
 @inlined
@@ -150,41 +151,38 @@ def _layer_cells(
     columns: Span,
 ) -> None:
     """By columns, so that the coefficients stay in registers and a bottom face's flux serves the next row."""
-    u, pitch, width, xs, zs = band.now, band.pitch, lanes(band.now), grid.nx + 1, grid.nz + 1
-    old_x, old_z = at(u, 2 * band.plane), at(u, 4 * band.plane)
-    new_x, new_z = at(band.other, 2 * band.plane), at(band.other, 4 * band.plane)
-    first, up = rows[0], 1 + len(stencil.weights)
+    pitch, plane, width, xs, zs = band.pitch, band.plane, lanes(band.now), grid.nx + 1, grid.nz + 1
+    first, up, kept_x, kept_z = rows[0], (1 + len(stencil.weights)) * plane, 2 * plane, 4 * plane
     for column in range(columns[0], columns[1], width):
         a, a_inverse = load(x, column), load(x, xs + column)
         a_west, west_inverse = load(x, 2 * xs + column), load(x, 3 * xs + column)
         a_east, east_inverse = load(x, 2 * xs + column + 1), load(x, 3 * xs + column + 1)
-        j = first * pitch + column
-        top = layer_flux(load(old_z, j), load(u, j) - load(u, j - pitch), z[2 * zs + first], a, z[3 * zs + first])
+        u = at(band.now, first * pitch + column)
+        top = layer_flux(load(u, kept_z), load(u, 0) - load(u, -pitch), z[2 * zs + first], a, z[3 * zs + first])
         for i in range(first, rows[1]):
             j, b = i * pitch + column, splat(u, z[i])
-            before, now, after, memory_x = load(u, j - width), load(u, j), load(u, j + width), load(old_x, j)
+            u, other, medium = anchored(band.now, j), anchored(band.other, j), anchored(band.medium, j)
+            before, now, after, memory_x = load(u, -width), load(u, 0), load(u, width), load(u, kept_x)
             u_west, u_east = neighbours(before, now, after, 1)
             west = layer_flux(memory_x, now - u_west, a_west, b, west_inverse)
-            east = layer_flux(load(old_x, j + 1), u_east - now, a_east, b, east_inverse)
-            bottom = layer_flux(
-                load(old_z, j + pitch), load(u, j + pitch) - now, z[2 * zs + i + 1], a, z[3 * zs + i + 1]
-            )
-            rate = _weighted(band, density, east, 1, j + 1) - _weighted(band, density, west, 1, j)
-            rate = rate + (_weighted(band, density, bottom, up, j + pitch) - _weighted(band, density, top, up, j))
+            east = layer_flux(load(u, kept_x + 1), u_east - now, a_east, b, east_inverse)
+            bottom = layer_flux(load(u, kept_z + pitch), load(u, pitch) - now, z[2 * zs + i + 1], a, z[3 * zs + i + 1])
+            rate = _weighted(medium, density, east, plane + 1) - _weighted(medium, density, west, plane)
+            rate = rate + (_weighted(medium, density, bottom, up + pitch) - _weighted(medium, density, top, up))
             for k in range(len(stencil.weights)):
                 u_west, u_east = neighbours(before, now, after, k + 1)
                 bonds_x, bonds_z, far = at(x, (4 + 2 * k) * xs + column), at(z, (4 + 2 * k) * zs + i), (k + 1) * pitch
-                to_west = _weighted(band, density, u_west - now, 1 + k, j)
-                to_east = _weighted(band, density, u_east - now, 1 + k, j + k + 1)
-                above = _weighted(band, density, load(u, j - far) - now, up + k, j)
-                below = _weighted(band, density, load(u, j + far) - now, up + k, j + far)
+                to_west = _weighted(medium, density, u_west - now, (1 + k) * plane)
+                to_east = _weighted(medium, density, u_east - now, (1 + k) * plane + k + 1)
+                above = _weighted(medium, density, load(u, -far) - now, up + k * plane)
+                below = _weighted(medium, density, load(u, far) - now, up + k * plane + far)
                 across = to_west * load(bonds_x, 0) + to_east * load(bonds_x, xs)
                 rate = rate + (across + above * bonds_z[0] + below * bonds_z[zs])
-            old = load(band.other, j)
-            new = layer_leapfrog(now, old, load(band.medium, j) * rate, a, b, a_inverse * z[zs + i])
-            store(band.other, j, new)
-            store(new_x, j, 2 * west - memory_x)
-            store(new_z, j, 2 * top - load(old_z, j))
+            old = load(other, 0)
+            new = layer_leapfrog(now, old, load(medium, 0) * rate, a, b, a_inverse * z[zs + i])
+            store(other, 0, new)
+            store(other, kept_x, 2 * west - memory_x)
+            store(other, kept_z, 2 * top - load(u, kept_z))
             _use_tape(band, mode, i, column, layer_change(new, now, a), layer_change(now, old, b))
             top = bottom
 
