@@ -13,6 +13,8 @@ from bcmtorch.solver._cpu.memory import SPARE_SECONDS
 
 from .job import Code, Job, seconds
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # Of glibc.
+
 
 def new_worker(own_process: bool) -> Executor:
     """A process of its own keeps a code's memory and its threads apart from the others'."""
@@ -40,8 +42,11 @@ def peak_megabytes(worker: Executor, code: Code, job: Job) -> float:
 def _release_memory() -> int:
     """Hand freed memory back to the system, or a run that reuses it would seem to need none."""
     gc.collect()
-    if psutil.LINUX:
-        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
+    if psutil.LINUX and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        # Trimming leaves the end of a thread's heap alone, where a tape of up to 32 MB would stay.
+        for threshold in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
+            libc.mallopt(threshold, 1 << 17)
+        libc.malloc_trim(0)
     return psutil.Process().pid
 
 
