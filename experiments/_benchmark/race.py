@@ -1,6 +1,5 @@
 """Time the codes in turn, and put each one's accuracy and memory beside its time."""
 
-import statistics
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
@@ -27,7 +26,7 @@ class Effort:
     shots: int
     rounds: int
     least_seconds: float = 0.5
-    memory_readings: int = 3  # The allocator moves a reading by a tenth.
+    memory_readings: int = 4  # The largest counts: the first ones miss what the threads' heaps still hold.
     own_processes: bool = True
 
 
@@ -60,7 +59,7 @@ def race(
             FORWARD: times[name]["forward"],
             "record's error, %": 100 * distance(results[code].record, wanted),
             GRADIENT: times[name]["gradient"],
-            MEGABYTES: statistics.median(each[name] for each in readings),
+            MEGABYTES: max(each[name] for each in readings),
             "the gradient is": code.keeps,
             "off the exact one by, %": 100 * gradient_distance(results[code], results[code.made_exact()]),
         }

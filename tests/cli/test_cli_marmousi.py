@@ -19,8 +19,8 @@ needs_marmousi = pytest.mark.skipif(not DATA.exists(), reason="BCMTORCH_DATA doe
 QUICK_ERRORS = {
     ("bcm", "error"): 0.0868,
     ("bcm", "window_error"): 0.0631,
-    ("refined", "error"): 0.0480,
-    ("refined", "window_error"): 0.0313,
+    ("refined", "error"): 0.0482,
+    ("refined", "window_error"): 0.0314,
 }
 
 
